@@ -1,0 +1,50 @@
+"""Every error that the product raises on purpose.
+
+MigrateError
+├── UsageError        the user must change something; nothing was written (exit 2)
+│   └── AuthError     credentials were refused
+├── GuardTripped      a person must confirm before anything is written (exit 4)
+├── Locked            another run holds the lock (exit 5)
+├── Unreachable       a server or the disk stopped answering; the run ends (exit 1)
+└── ItemError         one document or asset failed; the rest goes on
+    ├── Rejected      the server refused it, so nothing changed
+    └── OutcomeUnknown  no clear answer came; the write may or may not have happened
+"""
+
+
+class MigrateError(Exception):
+    """The message names the cause and the next step, and is shown as it is."""
+
+    exit_code = 1
+
+
+class UsageError(MigrateError):
+    exit_code = 2
+
+
+class AuthError(UsageError):
+    pass
+
+
+class GuardTripped(MigrateError):
+    exit_code = 4
+
+
+class Locked(MigrateError):
+    exit_code = 5
+
+
+class Unreachable(MigrateError):
+    pass
+
+
+class ItemError(MigrateError):
+    pass
+
+
+class Rejected(ItemError):
+    pass
+
+
+class OutcomeUnknown(ItemError):
+    pass
