@@ -1,0 +1,1 @@
+"""One folder per CMS, behind the protocols of `protocols.py`."""

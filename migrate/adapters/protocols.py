@@ -1,0 +1,100 @@
+"""What the engine asks of a CMS.
+
+Glossary
+    document      an entry in all its locales
+    localization  one locale of it: a draft (the latest save) and at most one published version
+    counterpart   the document or asset that stands for it on the other side
+    marker        a counterpart's id, stored in the document so that the pair survives a lost journal
+    inherited     a localization that shows its fallback locale's content
+
+Errors are those of `migrate.errors`: an ItemError concerns one document or asset, any other ends the run.
+"""
+
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol, runtime_checkable
+
+from migrate.model.document import Asset, Document, Version
+from migrate.model.schema import Schema
+from migrate.model.values import Ref
+
+
+@dataclass(frozen=True)
+class Traits:
+    name: str
+    identity: str  # of the stack and branch, or the server; the journal is bound to it. Never a secret
+    strict_links: bool  # a link needs its target in the same locale and state, and vanishes with it
+    asset_fields: frozenset[str]  # which of name, description, caption, tags and folder it can store
+    in_flight: int  # how many documents may usefully be written at once
+    writes_per_second: float  # for estimates
+    separate_publish: bool  # publishing is a request of its own, not part of a write
+    checks_drafts: bool  # required, unique and minimum rules bind drafts too
+    max_document_bytes: int | None = None  # of one version as JSON
+    max_asset_bytes: int | None = None
+
+
+@runtime_checkable
+class Source(Protocol):
+    traits: Traits
+
+    async def schema(self) -> Schema:
+        """Read once and kept. The other methods may assume that it has been called."""
+
+    def scan(self, type_name: str) -> AsyncIterator[list[Document]]:
+        """Every document of a type, a page at a time, in flat memory. A page that fails raises; it is never skipped.
+
+        A document may come in several parts, each with some of its locales or versions, and a part may come twice.
+        A side with fallback gives a locale that serves fallback content as inherited="served", with the fallback's
+        draft and the version that is live there.
+        """
+
+    async def read(self, ref: Ref) -> Document | None:
+        """The whole document, exactly as a scan would give it; None only if the side says that it does not exist."""
+
+    def scan_assets(self) -> AsyncIterator[list[Asset]]: ...
+
+    async def read_asset(self, asset_id: str) -> Asset | None: ...
+
+    async def download(self, asset: Asset, to: Path) -> None:
+        """Stream the asset's bytes into a file."""
+
+    def asset_key(self, url: str) -> str | None:
+        """The same text for every address of one asset (sizes, versions, queries); None if it cannot be an asset's."""
+
+    def admin_url(self, ref: Ref, locale: str) -> str:
+        """Where an editor opens the document or asset; empty if unknown."""
+
+
+@runtime_checkable
+class Sink(Source, Protocol):
+    async def check_access(self) -> list[str]:
+        """What stands in the way of writing, as far as can be told without changing anything."""
+
+    async def write(
+        self, current: Document | None, wanted: Document, created: Callable[[str], None]
+    ) -> Document | None:
+        """Take a document from `current` to `wanted` with the fewest writes, and return it as `read` now would.
+
+        Only `Version.fields`, `inherited` and the marker say what is wanted. A locale that `wanted` lacks is removed,
+        and with no locale left the result is None. A localization with `published_unknown` keeps what is live.
+        Nothing but a wanted published version is ever live, not even for a moment.
+
+        `created` is called with the new id as soon as there is one. The request that creates a document is never
+        repeated: if its outcome is unknown, OutcomeUnknown is raised. When a version is refused, the others are still
+        written as far as possible and no draft is left replaced by a published version; then Rejected is raised.
+        """
+
+    async def find(self, type_name: str, locale: str, version: Version, marker: str) -> list[str]:
+        """Ids of documents that an unanswered create of `version` may have made, newest first. May give too many."""
+
+    async def upload(self, current: Asset | None, wanted: Asset, file: Path | None) -> Asset:
+        """Create an asset, or give `current` the wanted metadata and, with `file`, new bytes.
+
+        A create is never repeated: if its outcome is unknown, OutcomeUnknown is raised.
+        """
+
+    async def find_assets(self, name: str) -> list[Asset]:
+        """Assets that an unanswered upload under that name may have made, newest first."""
+
+    async def delete_asset(self, asset: Asset) -> None: ...

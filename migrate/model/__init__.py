@@ -1,0 +1,1 @@
+"""The canonical model: schemas, documents, values and the report. No I/O."""

@@ -1,0 +1,85 @@
+"""Content models, in terms that both systems share."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal
+
+
+class Kind(StrEnum):
+    TEXT = "text"  # forms: line, multiline, email, uid
+    NUMBER = "number"  # forms: float, decimal, integer, biginteger
+    BOOLEAN = "boolean"
+    DATE = "date"
+    DATETIME = "datetime"
+    TIME = "time"
+    CHOICE = "choice"
+    RICH_TEXT = "rich text"  # forms: see values.Form
+    JSON = "json"
+    REFERENCE = "reference"
+    ASSET = "asset"
+    GROUP = "group"
+    BLOCKS = "blocks"
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    name: str
+    kind: Kind
+    label: str = ""
+    form: str = ""
+    multiple: bool = False  # the value is a list; always so for blocks
+    required: bool = False
+    unique: bool = False
+    shared: bool = False  # one value for all locales
+    system: bool = False  # kept by the CMS itself, so leaving it unmapped is no loss
+    access: Literal["read-write", "read-only", "hidden"] = "read-write"  # hidden: never read and never written
+    hidden_because: str = ""
+    inverse: bool = False  # hidden, but no loss: the other end of the relation carries it
+    choices: tuple[str | int | float, ...] = ()
+    targets: tuple[str, ...] = ()  # the types that a reference may name or rich text may embed (ASSETS among them)
+    shape: str = ""  # of a group
+    blocks: dict[str, str] = field(default_factory=dict)  # block kind to shape
+    minimum: float | None = None  # of a number, or of the length of text in UTF-16 units
+    maximum: float | None = None
+    min_items: int | None = None
+    max_items: int | None = None
+    pattern: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Shape:
+    """The fields of a group, a block, a global field or a component."""
+
+    name: str
+    fields: dict[str, Field]
+    label: str = ""
+    reusable: bool = True  # False for a group or block that is defined in place
+
+
+@dataclass(frozen=True, slots=True)
+class ContentType:
+    name: str
+    fields: dict[str, Field]
+    label: str = ""
+    singleton: bool = False
+    localized: bool = True  # if not, documents hold the default locale alone
+    drafts: bool = True  # if not, the one version is given as both draft and published
+    title_field: str = ""  # the field that names an entry to people
+    needs_title: bool = False  # the side refuses an entry whose title is empty or taken
+    has_marker: bool = False  # it can store the id of a counterpart; that field is not among `fields`
+
+
+@dataclass(frozen=True, slots=True)
+class Schema:
+    types: dict[str, ContentType]
+    shapes: dict[str, Shape]
+    locales: dict[str, str | None]  # code to the locale that it falls back to
+    default_locale: str
+    environments: tuple[str, ...] = ()
+
+    def fallbacks(self, locale: str) -> list[str]:
+        """The locales whose content `locale` inherits, nearest first."""
+        chain = [locale]
+        while (parent := self.locales.get(chain[-1])) and parent not in chain:
+            chain.append(parent)
+        return chain[1:]
