@@ -1,0 +1,27 @@
+"""What a caller chooses about a sandbox."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+TOKEN = "sandbox"
+READ_ONLY_TOKEN = "sandbox-read-only"
+
+
+@dataclass(frozen=True)
+class StrapiOptions:
+    schema: Path
+    """The folder that holds `src/`. It is only read."""
+    data: Path
+    """Holds the database, the uploads, the log and the assembled project. It survives restarts."""
+    port: int = 0
+    """0 takes any free port."""
+    locales: Sequence[str] = ("en",)
+    """The first is the default locale."""
+    stock_uploads: bool = False
+    """Re-encode images and refuse file types as a newly generated project does."""
+    database_url: str | None = field(default_factory=lambda: os.environ.get("DATABASE_URL") or None, repr=False)
+    """A PostgreSQL database to use in place of SQLite."""
+    packages: Path | None = None
+    """A folder with the package.json and lock file of another Strapi release."""

@@ -1,0 +1,2 @@
+// Strapi logs each request at a lower level than this.
+module.exports = { level: 'error' };

@@ -1,0 +1,43 @@
+// Boots Strapi and tells the launcher, through outcome.json, its port or why it failed.
+const fs = require('node:fs');
+const { flushCompileCache } = require('node:module');
+const settings = require('./settings.json');
+
+function report(outcome) {
+  fs.writeFileSync('outcome.partial', JSON.stringify(outcome));
+  fs.renameSync('outcome.partial', 'outcome.json');
+}
+
+function fail(error) {
+  console.error(error);
+  // A failed query's message starts with the whole statement; the reason comes last.
+  const message = error.message || error.code || String(error);
+  report({ error: message.length > 600 ? `...${message.slice(-600)}` : message });
+  process.exit(1);
+}
+
+let app;
+
+async function stop() {
+  setTimeout(() => process.exit(0), 5000);
+  try {
+    if (app?.isLoaded) await app.destroy();
+  } finally {
+    process.exit(0);
+  }
+}
+
+async function boot() {
+  // Node makes the link because, unlike Python, it can do so on Windows without privileges.
+  fs.symlinkSync(settings.modules, 'node_modules', 'junction');
+  app = require('@strapi/strapi').createStrapi({ appDir: __dirname, distDir: __dirname });
+  await app.load();
+  app.server.httpServer.once('error', fail);
+  await app.listen();
+  report({ port: app.server.httpServer.address().port, notes: require('./src/locales').notes(app) });
+  flushCompileCache();
+}
+
+// The launcher holds the other end of this pipe, which closes even if the launcher is killed.
+process.stdin.once('data', () => process.stdin.destroy()).once('close', stop);
+boot().catch(fail);
