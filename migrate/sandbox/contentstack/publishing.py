@@ -1,0 +1,162 @@
+"""The publish queue. Work is accepted at once and carried out before the first request after it falls due."""
+
+import heapq
+import time
+import uuid
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+from .editing import Editor
+from .options import Options
+from .state import Asset, Stack
+from .table import Entry, Live
+from .wire import API_KEY, USER, Json, Refusal, bad_request, created, entry_not_found, is_number, new_uid, now
+
+MAX_TARGETS = 10  # locales, and environments, in one request
+
+
+@dataclass(frozen=True)
+class Item:
+    """An entry, or an asset if there is no content type."""
+
+    uid: str
+    content_type: str | None
+    locale: str
+    version: Any
+
+
+class Order:
+    """One request to publish or unpublish some items in some locales and environments."""
+
+    def __init__(self, stack: Stack, options: Options, action: str, targets: Json, *, uids_allowed: bool) -> None:
+        self._stack, self._options, self.action = stack, options, action
+        self._locales = [stack.locale(code) for code in _names(targets, "locales")]
+        self._environments = [self._environment(name, uids_allowed) for name in _names(targets, "environments")]
+
+    def _environment(self, name: str, uids_allowed: bool) -> Json:
+        if found := self._stack.environment(name) or (self._stack.environments.get(name) if uids_allowed else None):
+            return found
+        raise Refusal(401, "Environment doesn't exist or insufficient permission to access it.", 161)
+
+    def breaks_rule(self, item: Item) -> bool:
+        """Whether a publish rule refuses the request itself."""
+        return any(self._ruled(item, env, code, queued=False) for env in self._environments for code in self._locales)
+
+    def source(self, item: Item) -> tuple[Entry | Asset, Json]:
+        """The item, and the version of it that would go live."""
+        if item.content_type is None:
+            asset = self._stack.file(item.uid)
+            if not asset:
+                raise Refusal(404, "Asset was not found.", 145, {"uid": ["is not valid."]})
+            owner: Entry | Asset = asset
+            latest, versions = asset.latest, asset.versions
+        else:
+            owner = entry = self._stack.entry(item.content_type, item.uid)
+            if not (document := entry.resolve(self._stack.chain(item.locale))):
+                raise entry_not_found()
+            latest, versions = document.latest, document.versions
+        if self.action == "unpublish" or item.version is None:
+            body = latest
+        elif is_number(item.version) and item.version in versions:
+            body = versions[item.version]
+        else:
+            raise Refusal(422, "The requested version doesn't exist.", 141, {"version": ["is not valid."]})
+        if self.action == "publish" and body.get("_in_progress"):
+            errors = {"entry": ["is in progress: a mandatory field is empty."]}
+            raise Refusal(422, "Entry publishing failed. Please enter valid data.", 119, errors)
+        return owner, body
+
+    def enqueue(self, items: list[Item], scheduled_at: Any, job: Json | None = None) -> None:
+        due = time.monotonic() + self._options.publish_delay + _wait(scheduled_at)
+        rows = []
+        for item in items:
+            for environment in self._environments:
+                for locale in self._locales:
+                    row = self._row(item, environment, locale) | ({"job_id": job["uid"]} if job else {})
+                    rows.append(row)
+                    self._stack.publish_queue.append(row)
+                    work = partial(self._carry_out, item, environment, locale, row)
+                    heapq.heappush(self._stack.pending, (due, len(self._stack.publish_queue), work))
+        if job:
+            self._stack.jobs[job["uid"]] = job, rows
+
+    def new_job(self, body: Json) -> Json:
+        return {"uid": str(uuid.uuid4()), **created(), "action": self.action, "api_key": API_KEY, "body": body}
+
+    def _row(self, item: Item, environment: Json, locale: str) -> Json:
+        return {
+            "uid": new_uid(),
+            **created(),
+            "type": "entry" if item.content_type else "asset",
+            "action": self.action,
+            "entry": {"uid": item.uid, "locale": item.locale, "version": item.version},
+            **({"content_type": {"uid": item.content_type}} if item.content_type else {}),
+            "environment": [environment["uid"]],
+            "locale": [locale],
+            "publish_details": {"status": "pending"},
+        }
+
+    def _ruled(self, item: Item, environment: Json, locale: str, *, queued: bool) -> bool:
+        return item.content_type is not None and any(
+            (rule.action, rule.queued) == (self.action, queued)
+            and rule.content_type in (None, item.content_type)
+            and rule.uid in (None, item.uid)
+            and rule.environment in (None, environment["name"])
+            and rule.locale in (None, locale)
+            for rule in self._stack.publish_rules
+        )
+
+    def _carry_out(self, item: Item, environment: Json, locale: str, row: Json) -> None:
+        try:
+            if self._ruled(item, environment, locale, queued=True):
+                raise rule_refusal()
+            owner, body = self.source(item)
+        except Refusal as refusal:
+            row["publish_details"] = {"status": "failed", "failure_reason": str(refusal)}
+            return
+        row["publish_details"] = {"status": "success"}
+        row["entry"] |= {"title": body.get("title"), "version": body["_version"]}
+        if item.content_type:
+            self._stack.table(item.content_type).listings.clear()
+        if self.action == "unpublish":
+            owner.live.pop((environment["uid"], locale), None)
+            return
+        unlocalized = isinstance(owner, Entry) and locale not in owner.documents
+        if item.content_type and unlocalized and self._options.publish_localizes:
+            body = Editor(self._stack, self._options, item.content_type).copy(body, locale).latest
+        owner.live[environment["uid"], locale] = Live(body.get("locale", locale), body["_version"], now(), body)
+
+
+def rule_refusal() -> Refusal:
+    return Refusal(422, "Entries cannot be published since they do not satisfy the required publish rules.", 141)
+
+
+def work_off(stack: Stack) -> None:
+    moment = time.monotonic()
+    while stack.pending and stack.pending[0][0] <= moment:
+        heapq.heappop(stack.pending)[2]()
+
+
+def publish_details(live: dict[tuple[str, str], Live]) -> list[Json]:
+    return [
+        {"environment": environment, "locale": locale, "time": row.time, "user": USER, "version": row.version}
+        for (environment, locale), row in live.items()
+    ]
+
+
+def _names(targets: Json, key: str) -> list[str]:
+    names = targets.get(key)
+    if not isinstance(names, list) or not 0 < len(names) <= MAX_TARGETS or not all(isinstance(n, str) for n in names):
+        raise bad_request(key, f"should be a list of 1 to {MAX_TARGETS} names.")
+    return names
+
+
+def _wait(scheduled_at: Any) -> float:
+    if not scheduled_at:
+        return 0
+    try:
+        return max((datetime.fromisoformat(scheduled_at) - datetime.now(UTC)).total_seconds(), 0)
+    except (TypeError, ValueError):
+        raise bad_request("scheduled_at", "is not a valid ISO date.") from None

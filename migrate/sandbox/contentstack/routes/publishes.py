@@ -1,0 +1,89 @@
+"""Publishing and unpublishing, singly and in bulk, and the ways to learn how it went."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ..publishing import Item, Order, rule_refusal
+from ..wire import Json, Refusal, as_list, bad_request
+from .call import Api, Call
+
+api = Api()
+
+MAX_BULK_ITEMS = 10
+
+
+def single(action: str, noun: str, call: Call) -> Json:
+    order = Order(call.stack, call.options, action, call.payload(noun), uids_allowed=False)
+    locale = call.stack.locale(call.body.get("locale"))
+    item = Item(call.path["uid"], call.path.get("type"), locale, call.body.get("version"))
+    order.source(item)
+    if order.breaks_rule(item):
+        raise rule_refusal()
+    job = order.new_job(call.body) if call.newer_api else None
+    order.enqueue([item], call.body.get("scheduled_at"), job)
+    return {"notice": "The requested action has been performed.", **({"job_id": job["uid"]} if job else {})}
+
+
+def bulk(action: str, call: Call) -> Json:
+    if not call.options.bulk:
+        raise Refusal(403, "Bulk operations are not part of your plan.")
+    order = Order(call.stack, call.options, action, call.body, uids_allowed=True)
+    items = [_item(call, sent, is_entry=True) for sent in as_list(call.body.get("entries"))]
+    items += [_item(call, sent, is_entry=False) for sent in as_list(call.body.get("assets"))]
+    if not 0 < len(items) <= MAX_BULK_ITEMS:
+        raise bad_request("entries", f"should hold 1 to {MAX_BULK_ITEMS} items.")
+    if any(order.breaks_rule(item) for item in items):
+        if action == "publish":
+            raise rule_refusal()
+        raise Refusal(422, "Some entries cannot be published since they do not satisfy the required publish rules.")
+    job = order.new_job(call.body)
+    order.enqueue(items, call.body.get("scheduled_at"), job)
+    notice = f"Your bulk {action} request is in progress. Please check publish queue for more details."
+    return {"notice": notice, "job_id": job["uid"]}
+
+
+def _item(call: Call, sent: Any, *, is_entry: bool) -> Item:
+    needed = ("uid", "content_type") if is_entry else ("uid",)
+    if not isinstance(sent, dict) or not all(isinstance(sent.get(key), str) for key in needed):
+        raise bad_request("entries" if is_entry else "assets", f"should each have {' and '.join(needed)}.")
+    item = Item(sent["uid"], None, call.stack.locale(sent.get("locale")), sent.get("version"))
+    return replace(item, content_type=sent["content_type"]) if is_entry else item
+
+
+for verb in ("publish", "unpublish"):
+    api.on("POST", f"/v3/content_types/{{type}}/entries/{{uid}}/{verb}")(partial(single, verb, "entry"))
+    api.on("POST", f"/v3/assets/{{uid}}/{verb}")(partial(single, verb, "asset"))
+    api.on("POST", f"/v3/bulk/{verb}")(partial(bulk, verb))
+
+
+def _job(call: Call) -> tuple[Json, list[Json]]:
+    if not call.newer_api:
+        raise bad_request("api_version", "should be 3.2.")
+    if call.path["job"] not in call.stack.jobs:
+        raise bad_request("job_id", "is not valid.")
+    return call.stack.jobs[call.path["job"]]
+
+
+@api.on("GET", "/v3/bulk/jobs/{job}")
+def get_job(call: Call) -> Json:
+    job, rows = _job(call)
+    outcomes = [row["publish_details"]["status"] for row in rows]
+    summary = {"success": outcomes.count("success"), "unsuccess": outcomes.count("failed"), "skip": 0, "approvals": 0}
+    summary["total_processed"] = len(outcomes) - outcomes.count("pending")
+    shown = {**job, "status": "in_progress" if "pending" in outcomes else "complete", "summary": summary}
+    return {"job": shown} if call.options.job_status_wrapped else shown
+
+
+@api.on("GET", "/v3/bulk/jobs/{job}/items")
+def list_job_items(call: Call) -> Json:
+    def view(row: Json) -> Json:
+        place = {"environment": row["environment"][0], "locale": row["locale"][0]}
+        return {**row, **row["entry"], **place}
+
+    return call.listed("items", map(view, _job(call)[1]))
+
+
+@api.on("GET", "/v3/publish-queue")
+def list_queue(call: Call) -> Json:
+    return call.listed("queue", reversed(call.stack.publish_queue))

@@ -1,0 +1,38 @@
+"""Stored entries and assets as the API shows them."""
+
+from urllib.parse import quote
+
+from .fields import clone, kind, slots
+from .publishing import publish_details
+from .state import Stack
+from .table import Document
+from .wire import API_KEY, Json, without
+
+
+def asset_view(record: Json, base_url: str) -> Json:
+    if record["is_dir"]:
+        return dict(record)
+    url = f"{base_url}/v3/assets/{API_KEY}/{record['uid']}/{record['_file_id']}/{quote(record['filename'])}"
+    return {**without(record, "_file_id"), "url": url}
+
+
+def entry_view(stack: Stack, content_type: str, body: Json, base_url: str) -> Json:
+    """Each file field shows the whole asset as it is now. One that was deleted shows nothing."""
+
+    def whole(uid: object) -> Json | None:
+        asset = stack.file(uid)
+        return asset and asset_view(asset.latest, base_url) | {"publish_details": publish_details(asset.live)}
+
+    shown: Json = clone(body)
+    for _, field, holder in slots(stack.schema(content_type), shown):
+        if kind(field) == "file" and (value := holder.get(field["uid"])):
+            holder[field["uid"]] = [a for a in map(whole, value) if a] if isinstance(value, list) else whole(value)
+    return shown
+
+
+def entry_details(stack: Stack, content_type: str, document: Document) -> Json:
+    """Publish state and stage. The master lists every locale's publishes, a localized document only its own."""
+    locale = document.latest["locale"]
+    live = stack.entry(content_type, document.latest["uid"]).live
+    rows = [row for row in publish_details(live) if locale in (stack.master_locale, row["locale"])]
+    return {"publish_details": rows, **({"_workflow": document.stage} if document.stage else {})}
