@@ -1,0 +1,152 @@
+"""From Strapi's JSON to canonical values. Decoders are built once for each type, since a scan runs them on every row."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import Any, TypeAlias
+
+from migrate.adapters.strapi.schema import Raw, stored
+from migrate.limits import MAX_NESTING
+from migrate.model.schema import Field, Kind, Shape
+from migrate.model.values import ASSETS, Fields, Form, Group, Json, Ref, Single, Value
+from migrate.richtext import from_stored
+
+Decode: TypeAlias = Callable[[Any], Value]
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_INSTANT_LENGTH = len("2000-01-01T00:00:00.000Z")
+
+
+class Undecodable(ValueError):
+    def __init__(self, path: str, problem: str) -> None:
+        super().__init__(f"{path}: {problem}")
+        self.path = path
+        self.problem = problem
+
+
+class Decoders:
+    def __init__(self, shapes: dict[str, Shape]) -> None:
+        self._shapes = shapes
+        self._built: dict[str, Callable[[Raw], Fields]] = {}
+
+    def of_fields(self, fields: dict[str, Field]) -> Callable[[Raw], Fields]:
+        steps = [(field.name, self._of_field(field)) for field in stored(fields)]
+
+        def decode(raw: Raw) -> Fields:
+            values: Fields = {}
+            for name, step in steps:
+                # Taking a missing key for an empty value would blank the field on the other side.
+                if name not in raw:
+                    raise Undecodable(name, "Strapi left it out of its answer; a controller or setting hides it")
+                if (item := raw[name]) is None:
+                    continue
+                try:
+                    value = step(item)
+                except Undecodable as error:
+                    raise Undecodable(f"{name}.{error.path}", error.problem) from None
+                except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+                    raise Undecodable(name, f"the value does not fit the field's type ({error})") from None
+                if value is not None:
+                    values[name] = value
+            return values
+
+        return decode
+
+    def of_shape(self, shape: str) -> Callable[[Raw], Fields]:
+        if shape not in self._built:
+            self._built[shape] = self.of_fields(self._shapes[shape].fields)
+        return self._built[shape]
+
+    def _of_field(self, field: Field) -> Decode:
+        match field.kind:
+            case Kind.GROUP:
+                inner = self.of_shape(field.shape)
+                if field.multiple:
+                    return lambda items: [Group(inner(item)) for item in items] or None
+                return lambda item: Group(fields) if (fields := inner(item)) else None
+            case Kind.BLOCKS:
+                kinds = {uid: self.of_shape(uid) for uid in field.blocks}
+                return lambda items: (
+                    [Group(kinds[uid](item), uid) for item in items if (uid := item["__component"]) in kinds] or None
+                )
+            case Kind.ASSET:
+                return _links(ASSETS, "id", field.multiple)
+            case Kind.REFERENCE:
+                return _links(field.targets[0], "documentId", field.multiple)
+            case Kind.RICH_TEXT:
+                form: Form = "blocks" if field.form == "blocks" else "markdown"
+                return lambda item: from_stored(form, item)
+        return _SCALARS[field.kind]
+
+
+def _links(target: str, key: str, multiple: bool) -> Decode:
+    def several(items: list[Raw]) -> Value:
+        # Links join rows, so a document comes once for each of its linked locales and versions.
+        refs: list[Single] = [Ref(target, each) for each in dict.fromkeys(str(item[key]) for item in items)]
+        return refs or None
+
+    return several if multiple else lambda item: Ref(target, str(item[key]))
+
+
+def _text(value: Any) -> str | None:
+    if not isinstance(value, str):
+        raise TypeError("it is not text")
+    return value or None
+
+
+def _number(value: Any) -> int | float:
+    if isinstance(value, str):
+        value = int(value) if value.removeprefix("-").isdecimal() else float(value)
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else value
+    if type(value) is not int:
+        raise TypeError("it is not a number")
+    return value
+
+
+def _boolean(value: Any) -> bool:
+    if value not in (True, False):
+        raise TypeError("it is neither true nor false")
+    return bool(value)
+
+
+def _time(value: str) -> str:
+    """PostgreSQL leaves out trailing zeros."""
+    clock, _, fraction = value.partition(".")
+    return f"{clock}.{fraction[:3]:0<3}"
+
+
+def _instant(value: str | int) -> str:
+    if isinstance(value, str) and len(value) == _INSTANT_LENGTH and value[-1] == "Z":
+        return value
+    if isinstance(value, int) or value.removeprefix("-").isdecimal():
+        moment = _EPOCH + timedelta(milliseconds=int(value))
+    else:
+        moment = datetime.fromisoformat(value)
+    moment = moment.astimezone(UTC) if moment.tzinfo else moment
+    return moment.replace(tzinfo=None).isoformat(timespec="milliseconds") + "Z"
+
+
+def _json(value: Any) -> Json | None:
+    level = [value]
+    for _ in range(MAX_NESTING + 1):
+        level = [
+            child
+            for item in level
+            if isinstance(item, dict | list)
+            for child in (item.values() if isinstance(item, dict) else item)
+        ]
+        if not level:
+            return None if value in ("", [], {}) else Json(value)
+    raise ValueError(f"it is nested more than {MAX_NESTING} levels deep")
+
+
+_SCALARS: dict[Kind, Decode] = {
+    Kind.TEXT: _text,
+    Kind.CHOICE: _text,
+    Kind.DATE: _text,
+    Kind.NUMBER: _number,
+    Kind.BOOLEAN: _boolean,
+    Kind.TIME: _time,
+    Kind.DATETIME: _instant,
+    Kind.JSON: _json,
+}

@@ -1,0 +1,194 @@
+"""The Media Library."""
+
+import json
+import mimetypes
+import re
+import unicodedata
+from collections.abc import AsyncIterator, Sequence
+from fnmatch import fnmatch
+from pathlib import Path, PurePosixPath
+from urllib.parse import unquote, urljoin, urlsplit
+
+import anyio
+
+from migrate.adapters.http import Client, Reply, Upload
+from migrate.adapters.strapi.api import PAGE, escaped, identity, read_failure, reason, write_failure
+from migrate.adapters.strapi.schema import STRING_LENGTH, Raw
+from migrate.errors import OutcomeUnknown, Rejected, Unreachable
+from migrate.model.document import Asset
+
+_FILES = "/api/upload/files"
+_EMBEDDED = (
+    *("name", "alternativeText", "caption", "url", "width", "height", "formats", "hash", "ext", "mime", "size"),
+    *("previewUrl", "provider", "provider_metadata", "createdAt", "updatedAt"),
+)
+# Strapi ends a stored file's name with a random suffix, and puts a size's name, such as `small_`, before it.
+_STORED_NAME = re.compile(r"([^_/]*_[0-9a-f]{10})(\.[^./]+)?$")
+_FIRST_NAME_BYTES = 150  # the stored file is named after the first name, and file systems take 255 bytes
+_SIZE_ADVICE = (
+    "Raise formidable.maxFileSize of strapi::body in config/middlewares, the upload plugin's sizeLimit and any "
+    "proxy's limit, and max_asset_bytes under [strapi] to match."
+)
+_TYPE_ADVICE = "Allow the type under upload.config.security (allowedTypes, deniedTypes) in Strapi's config/plugins."
+
+
+class MediaLibrary:
+    def __init__(self, client: Client, hosts: Sequence[str], max_bytes: int) -> None:
+        self._client = client
+        self._hosts = hosts
+        self._max_bytes = max_bytes
+        self._own_host = urlsplit(identity(client.base_url)).netloc
+
+    async def scan(self) -> AsyncIterator[list[Asset]]:
+        last = 0
+        while assets := await self._list(f"sort=id:asc&filters[id][$gt]={last}"):
+            if int(assets[0].id) <= last:
+                raise Unreachable("Strapi ignores filters on its list of files. Let this token's queries pass.")
+            yield assets
+            if len(assets) < PAGE:
+                return
+            last = int(assets[-1].id)
+
+    async def read(self, asset_id: str) -> Asset | None:
+        """Through the list, where an empty answer can only mean that there is no such file."""
+        found = await self._list(f"filters[id][$eq]={asset_id}") if asset_id.isdecimal() else []
+        return next((asset for asset in found if asset.id == asset_id), None)
+
+    async def find(self, name: str) -> list[Asset]:
+        name = _nfc(name)
+        names = f"filters[name][$in][0]={escaped(name)}&filters[name][$in][1]={escaped(_first_name(name))}"
+        return await self._list(f"sort=id:desc&{names}")
+
+    async def download(self, asset: Asset, to: Path) -> None:
+        await self._client.download(asset.url, to, self._hosts)
+
+    async def upload(self, current: Asset | None, wanted: Asset, file: Path | None) -> Asset:
+        name = _nfc(wanted.name or wanted.filename)
+        if len(name.encode("utf-16-le")) > 2 * STRING_LENGTH:
+            raise Rejected(f"Strapi keeps file names of up to {STRING_LENGTH} characters. Shorten it at the source.")
+        if "\0" in name + wanted.description + wanted.caption:
+            raise Rejected("The file's name or description holds a NUL character. Remove it at the source.")
+        if file is None and current is None:
+            raise Rejected("A file cannot be added to Strapi without its content.")
+        if file is not None:
+            await self._check_size(file)
+            content = Upload("files", _safe_filename(wanted), wanted.mime or "application/octet-stream", file)
+            current = await self._post(current, _first_name(name), wanted, content)
+        assert current is not None
+        if (current.name, current.description, current.caption) != (name, wanted.description, wanted.caption):
+            current = await self._post(current, name, wanted, None)
+        return current
+
+    async def delete(self, asset: Asset) -> None:
+        reply = await self._client.request("DELETE", f"{_FILES}/{escaped(asset.id)}")
+        if not reply.ok and reply.status != 404:
+            raise write_failure(reply, "to delete the file")
+
+    def key(self, url: str) -> str | None:
+        try:
+            parts = urlsplit(identity(url))
+        except ValueError:
+            return None
+        if parts.scheme not in ("", "http", "https"):
+            return None
+        path = unquote(parts.path)
+        if stored := _STORED_NAME.search(path):  # random enough to name the file under any of the server's addresses
+            return stored[1]
+        own = parts.netloc in ("", self._own_host) and "/uploads/" in path
+        provided = any(fnmatch(name, host) for name in (parts.netloc, parts.hostname) if name for host in self._hosts)
+        return path if own or provided else None
+
+    async def _check_size(self, file: Path) -> None:
+        size = (await anyio.Path(file).stat()).st_size
+        if not size:
+            raise Rejected("The file is empty, and Strapi takes no empty file.")
+        if size > self._max_bytes:
+            raise Rejected(f"The file is larger than the {self._max_bytes:,} bytes that Strapi takes. {_SIZE_ADVICE}")
+
+    async def _post(self, current: Asset | None, name: str, wanted: Asset, content: Upload | None) -> Asset:
+        # An empty text clears a value, where null would keep it.
+        info = {"name": name, "alternativeText": wanted.description, "caption": wanted.caption}
+        reply = await self._client.request(
+            "POST",
+            "/api/upload",
+            params={"id": current.id} if current else None,
+            form={"fileInfo": json.dumps(info)},
+            upload=content,
+            repeatable=current is not None,
+        )
+        if reply.status == 404 and current:
+            raise Rejected("The file was deleted in Strapi while this run was going on. Run again.")
+        if not reply.ok:
+            raise write_failure(reply, "the file", _advice(reply))
+        record = reply.body[0] if isinstance(reply.body, list) and reply.body else reply.body
+        if not _is_file(record):
+            raise OutcomeUnknown("Strapi's answer to an upload held no file.")
+        return self._asset(record)
+
+    async def _list(self, query: str) -> list[Asset]:
+        reply = await self._client.request("GET", f"{_FILES}?{query}&limit={PAGE}")
+        if not reply.ok or not isinstance(reply.body, list) or not all(map(_is_file, reply.body)):
+            raise read_failure(reply, "the Media Library")
+        return [self._asset(record) for record in reply.body]
+
+    def _asset(self, record: Raw) -> Asset:
+        name, url = _nfc(record.get("name") or ""), record.get("url") or ""
+        own_path = url.startswith("/") and not url.startswith("//")
+        return Asset(
+            id=str(record["id"]),
+            name=name,
+            filename=_filename(name, record.get("ext") or ""),
+            mime=record.get("mime") or "",
+            size=round(float(record.get("size") or 0) * 1000),
+            url=self._client.base_url + url if own_path else urljoin(self._client.base_url, url),
+            revision=_revision(record),
+            description=record.get("alternativeText") or "",
+            caption=record.get("caption") or "",
+            updated_at=record.get("updatedAt") or "",
+            details={key: record.get(key) for key in _EMBEDDED},
+        )
+
+
+def _is_file(record: object) -> bool:
+    return isinstance(record, dict) and isinstance(record.get("id"), int)
+
+
+def _revision(record: Raw) -> str:
+    """Strapi keeps no checksum, and a replaced file keeps its hash and address.
+
+    The sizes of an image's scaled copies follow its content. Any other file has only its size, to ten bytes, so a
+    replacement of the same size shows in `updatedAt` alone; a needless copy after a metadata edit is the lesser harm.
+    """
+    formats = record.get("formats")
+    scaled = sorted(formats.items()) if isinstance(formats, dict) else []
+    content = [each.get("sizeInBytes") or each.get("size") for _, each in scaled if isinstance(each, dict)]
+    measures = [float(record.get("size") or 0), record.get("width"), record.get("height")]
+    return "/".join(map(str, [*measures, *(content or [record.get("updatedAt")])]))
+
+
+def _filename(name: str, extension: str) -> str:
+    kind = mimetypes.types_map.get(extension.lower())
+    alike = kind is not None and mimetypes.types_map.get(PurePosixPath(name).suffix.lower()) == kind
+    return name if alike or name.lower().endswith(extension.lower()) else name + extension
+
+
+def _safe_filename(asset: Asset) -> str:
+    """Strapi refuses many characters here, and takes nothing but the extension from it."""
+    extension = PurePosixPath(asset.filename).suffix
+    if not re.fullmatch(r"\.[A-Za-z0-9]{1,16}", extension):
+        extension = mimetypes.guess_extension(asset.mime) or ""
+    return f"file{extension}"
+
+
+def _first_name(name: str) -> str:
+    return name.encode()[:_FIRST_NAME_BYTES].decode(errors="ignore")
+
+
+def _advice(reply: Reply) -> str:
+    if reply.status == 413:
+        return _SIZE_ADVICE
+    return _TYPE_ADVICE if re.search("type.* not allowed", reason(reply)) else ""
+
+
+def _nfc(text: str) -> str:
+    return unicodedata.normalize("NFC", text)

@@ -1,0 +1,214 @@
+"""Strapi's content model, in canonical terms."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+from migrate.model.schema import ContentType, Field, Kind, Schema, Shape
+from migrate.model.values import ASSETS
+
+Raw: TypeAlias = dict[str, Any]
+
+MARKER = "contentstackUid"
+FALLBACK = "contentstackFallback"
+SYSTEM_FIELDS = ("createdAt", "updatedAt", "publishedAt")
+STRING_LENGTH = 255
+
+SCALARS: dict[str, tuple[Kind, str]] = {
+    "string": (Kind.TEXT, "line"),
+    "text": (Kind.TEXT, "multiline"),
+    "email": (Kind.TEXT, "email"),
+    "uid": (Kind.TEXT, "uid"),
+    "richtext": (Kind.RICH_TEXT, "markdown"),
+    "blocks": (Kind.RICH_TEXT, "blocks"),
+    "integer": (Kind.NUMBER, "integer"),
+    "biginteger": (Kind.NUMBER, "biginteger"),
+    "float": (Kind.NUMBER, "float"),
+    "decimal": (Kind.NUMBER, "decimal"),
+    "boolean": (Kind.BOOLEAN, ""),
+    "date": (Kind.DATE, ""),
+    "time": (Kind.TIME, ""),
+    "datetime": (Kind.DATETIME, ""),
+    "timestamp": (Kind.DATETIME, ""),
+    "enumeration": (Kind.CHOICE, ""),
+    "json": (Kind.JSON, ""),
+}
+
+_TITLES = ("title", "name", "headline", "heading", "label", "displayname", "subject")
+
+
+@dataclass(frozen=True)
+class Model:
+    """The schema, and what only this adapter needs to know beside it."""
+
+    schema: Schema
+    paths: dict[str, str]  # by type
+    with_fallback: frozenset[str]  # the types that can store `Localization.inherited`
+
+
+def read_model(types: list[Raw], components: list[Raw], locales: list[Raw]) -> Model:
+    own = {each["uid"]: each["schema"] for each in types if each["uid"].startswith("api::")}
+    parts = {each["uid"]: each["schema"] for each in components}
+    recursive = {uid for uid in parts if _contains_itself(uid, parts)}
+    shapes = {
+        uid: Shape(uid, _fields(raw, recursive, nested=True), raw.get("displayName", "")) for uid, raw in parts.items()
+    }
+    codes = [each["code"] for each in locales]
+    default = next((each["code"] for each in locales if each.get("isDefault")), codes[0])
+    return Model(
+        Schema({uid: _type(uid, raw, recursive) for uid, raw in own.items()}, shapes, dict.fromkeys(codes), default),
+        {uid: "/api/" + raw["singularName" if _single(raw) else "pluralName"] for uid, raw in own.items()},
+        frozenset(
+            uid
+            for uid, raw in own.items()
+            if _localized(raw) and _keeps(raw, FALLBACK) and _localized(raw["attributes"][FALLBACK])
+        ),
+    )
+
+
+def stored(fields: dict[str, Field]) -> list[Field]:
+    """The fields that are read from a row's content."""
+    return [field for field in fields.values() if field.access != "hidden" and not field.system]
+
+
+def shapes_of(field: Field) -> list[str]:
+    return [field.shape] if field.shape else list(field.blocks.values())
+
+
+def holds_hidden(shape: str, shapes: dict[str, Shape]) -> bool:
+    """Whether an item of this component can hold something that is never read, at any depth."""
+    return any(
+        field.access != "read-write" or any(holds_hidden(inner, shapes) for inner in shapes_of(field))
+        for field in shapes[shape].fields.values()
+    )
+
+
+def _type(uid: str, raw: Raw, recursive: set[str]) -> ContentType:
+    localized = _localized(raw)
+    fields = {
+        name: replace(field, shared=localized and _shared(raw["attributes"][name]))
+        for name, field in _fields(raw, recursive, nested=False).items()
+        if not (name in (MARKER, FALLBACK) and _keeps(raw, name))
+    }
+    title = _title(fields)
+    fields |= {name: Field(name, Kind.DATETIME, system=True, access="read-only") for name in SYSTEM_FIELDS}
+    return ContentType(
+        uid,
+        fields,
+        raw.get("displayName", ""),
+        singleton=_single(raw),
+        localized=localized,
+        drafts=bool(raw.get("draftAndPublish")),
+        title_field=title,
+        has_marker=_keeps(raw, MARKER),
+    )
+
+
+def _fields(owner: Raw, recursive: set[str], nested: bool) -> dict[str, Field]:
+    fields = {}
+    private = owner.get("privateAttributes") or ()
+    for name, raw in owner["attributes"].items():
+        field = _field(name, raw)
+        if because := _why_hidden({**raw, "private": True} if name in private else raw, recursive, nested):
+            field = replace(field, access="hidden", hidden_because=because)
+        elif raw.get("mappedBy"):
+            because = f"it is the inverse side of {raw['target']}.{raw['mappedBy']}"
+            field = replace(field, access="hidden", hidden_because=because, inverse=True)
+        elif raw.get("writable") is False:
+            field = replace(field, access="read-only")
+        fields[name] = field
+    return fields
+
+
+def _why_hidden(raw: Raw, recursive: set[str], nested: bool) -> str:
+    kind = raw["type"]
+    if kind == "password":
+        return "Strapi never returns a password"
+    if raw.get("private"):
+        return "Strapi never returns a private field"
+    if kind == "relation" and raw["relation"].startswith("morph"):
+        return "Strapi's API does not keep polymorphic relations reliably"
+    if kind == "relation" and not raw["target"].startswith("api::"):
+        return f"it links to {raw['target']}, which belongs to a plugin or the admin panel"
+    if kind == "dynamiczone" and nested:
+        return "Strapi does not support a dynamic zone inside a component"
+    if looped := sorted(recursive.intersection(_components(raw))):
+        return f"the component {looped[0]} contains itself"
+    if kind not in SCALARS and kind not in ("media", "relation", "component", "dynamiczone"):
+        return f"its type, {kind}, is not one of Strapi's own"
+    return ""
+
+
+def _field(name: str, raw: Raw) -> Field:
+    """A custom field is listed with the type that it is stored as, so it needs no case of its own."""
+    base = Field(name, Kind.TEXT, required=bool(raw.get("required")), unique=bool(raw.get("unique")))
+    counted = replace(base, multiple=True, min_items=raw.get("min"), max_items=raw.get("max"))
+    match raw["type"]:
+        case "media":
+            return replace(base, kind=Kind.ASSET, multiple=bool(raw.get("multiple")))
+        case "relation":
+            targets = (raw["target"],) if raw.get("target") else ()
+            many = raw["relation"].endswith(("Many", "manyWay"))
+            return replace(base, kind=Kind.REFERENCE, multiple=many, targets=targets)
+        case "component":
+            return replace(counted if raw.get("repeatable") else base, kind=Kind.GROUP, shape=raw["component"])
+        case "dynamiczone":
+            return replace(counted, kind=Kind.BLOCKS, blocks={uid: uid for uid in raw["components"]})
+    kind, form = SCALARS.get(raw["type"], (Kind.TEXT, "line"))
+    base = replace(base, kind=kind, form=form, choices=tuple(raw.get("enum", ())))
+    if kind is Kind.NUMBER:
+        return replace(base, minimum=_bound(raw.get("min")), maximum=_bound(raw.get("max")))
+    if form == "blocks":
+        return replace(base, targets=(ASSETS,))
+    longest = _bound(raw.get("maxLength"))
+    if form in ("line", "email", "uid"):
+        longest = min(longest or STRING_LENGTH, STRING_LENGTH)
+    return replace(
+        base,
+        unique=base.unique or form == "uid",
+        minimum=_bound(raw.get("minLength")),
+        maximum=longest,
+        pattern=raw.get("regex") or "",
+    )
+
+
+def _bound(value: float | str | None) -> float | None:
+    """The bounds of a big integer are given as text."""
+    return (float(value) if value else None) if isinstance(value, str) else value
+
+
+def _title(fields: dict[str, Field]) -> str:
+    texts = [field for field in stored(fields) if field.kind is Kind.TEXT]
+    named = [field for title in _TITLES for field in texts if field.name.lower() == title]
+    by_form = [field for form in ("line", "uid", "email") for field in texts if field.form == form]
+    return next((field.name for field in named + by_form), "")
+
+
+def _contains_itself(uid: str, components: dict[str, Raw]) -> bool:
+    reached: set[str] = set()
+    pending = [uid]
+    while pending:
+        inner = {each for raw in components[pending.pop()]["attributes"].values() for each in _components(raw)}
+        pending += inner - reached
+        reached |= inner
+    return uid in reached
+
+
+def _components(raw: Raw) -> list[str]:
+    return [raw["component"]] if raw["type"] == "component" else list(raw.get("components", ()))
+
+
+def _keeps(owner: Raw, name: str) -> bool:
+    raw = owner["attributes"].get(name, {})
+    return raw.get("type") in ("string", "text") and not raw.get("private")
+
+
+def _single(raw: Raw) -> bool:
+    return raw.get("kind") == "singleType"
+
+
+def _localized(raw: Raw) -> bool:
+    return (raw.get("pluginOptions") or {}).get("i18n", {}).get("localized") is True
+
+
+def _shared(raw: Raw) -> bool:
+    return not _localized(raw) and raw["type"] not in ("relation", "uid")
