@@ -1,0 +1,66 @@
+"""Opens a saved HTML report in headless Chromium, for any test that has one:
+
+with chromium() as browser, open_report(browser, path) as page:
+    assert shown(page) == 12
+"""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+# With no name resolving and a proxy that is not there, nothing that the browser does can leave this machine.
+_OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--proxy-server=127.0.0.1:9",
+]
+
+
+@contextmanager
+def chromium():
+    """Playwright keeps an event loop running in this thread, so leave the block before any async code runs."""
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("chromium is not on PATH; install it to test the HTML report")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=_OFFLINE)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+@contextmanager
+def open_report(browser, path, **options):
+    """The loaded page. Leaving the block fails if it logged an error, opened a dialog or made a request."""
+    address = path.resolve().as_uri()
+    faults = []
+    with browser.new_context(**{"viewport": {"width": 1280, "height": 900}, "offline": True} | options) as context:
+        page = context.new_page()
+        page.set_default_timeout(120_000)
+        page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("dialog", lambda dialog: (faults.append(f"dialog: {dialog.message}"), dialog.dismiss()))
+        page.on("request", lambda request: request.url != address and faults.append(f"request: {request.url}"))
+        page.goto(address)
+        assert not faults, faults
+        page.wait_for_selector('#browse[aria-busy="false"]')
+        yield page
+    assert not faults, faults
+
+
+def shown(page):
+    """How many items match the filters."""
+    return int(page.inner_text("#count").split()[0].replace(",", ""))
+
+
+def choose(page, *, search="", **selects):
+    """Clears the filters, sets those given (kind, type, locale in lower case, side) and counts what matches."""
+    page.click("#clear")
+    for name, value in selects.items():
+        page.select_option(f"#filters [name={name}]", value)
+    page.fill("#filters [name=search]", search)
+    return shown(page)
