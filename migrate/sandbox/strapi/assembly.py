@@ -2,25 +2,18 @@
 
 import json
 import shutil
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from migrate.errors import UsageError
 
 _TEMPLATE = Path(__file__).parent / "project"
+_TYPES = "src/api/*/content-types/*/schema.json"
+_COMPONENTS = "src/components/*/*.json"
 _FACTORIES = {"routes": "createCoreRouter", "controllers": "createCoreController", "services": "createCoreService"}
 _BUILT_IN_PLUGINS = ("plugin::upload.", "plugin::i18n.")
 # Only a custom field's plugin knows its storage type. Any field not listed here is stored as text.
 _CUSTOM_FIELD_TYPES = {"plugin::color-picker.color": "string", "plugin::multi-select.multi-select": "json"}
-
-
-@dataclass
-class Substitutions:
-    """Where the sandbox differs from the user's project, because it lacks that project's plugins."""
-
-    custom_fields: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
 
 
 def check_schema_folder(schema: Path, project: Path) -> None:
@@ -32,20 +25,26 @@ def check_schema_folder(schema: Path, project: Path) -> None:
         )
     if project.is_relative_to(source) or source.is_relative_to(project):
         raise UsageError(f"The sandbox rebuilds {project}, which overlaps {source}. Choose another data folder.")
+    for pattern in (_TYPES, _COMPONENTS):
+        for path in schema.glob(pattern):
+            _read_definition(path)
 
 
-def assemble(schema: Path, project: Path) -> Substitutions:
-    """Replaces `project`. None of the user's code is taken: it may need a compiler, plugins or live services."""
+def assemble(schema: Path, project: Path) -> list[str]:
+    """Replaces `project`, and returns a note for each attribute that had to change.
+
+    None of the user's code is taken: it may need a compiler, plugins or live services.
+    """
     if project.exists():
         shutil.rmtree(project)
     # File by file, because copying a tree would carry over the modes of a read-only installation.
     for path in _TEMPLATE.rglob("*.js"):
         _write(project / path.relative_to(_TEMPLATE), path.read_text(encoding="utf-8"))
-    substitutions = Substitutions()
-    types = sorted(schema.glob("src/api/*/content-types/*/schema.json"))
-    for path in [*types, *sorted(schema.glob("src/components/*/*.json"))]:
+    notes: list[str] = []
+    types = sorted(schema.glob(_TYPES))
+    for path in [*types, *sorted(schema.glob(_COMPONENTS))]:
         definition = _read_definition(path)
-        _replace_plugin_attributes(definition["attributes"], path.relative_to(schema), substitutions)
+        notes += _replace_plugin_attributes(definition["attributes"], path.relative_to(schema))
         _write(project / path.relative_to(schema), json.dumps(definition, indent=2))
     for path in types:
         api, name = path.parents[2].name, path.parent.name
@@ -53,12 +52,14 @@ def assemble(schema: Path, project: Path) -> Substitutions:
         for folder, factory in _FACTORIES.items():
             code = f"module.exports = require('@strapi/strapi').factories.{factory}({uid});\n"
             _write(project / "src/api" / api / folder / f"{name}.js", code)
-    return substitutions
+    return notes
 
 
 def _read_definition(path: Path) -> dict[str, Any]:
     try:
         definition = json.loads(path.read_bytes())
+    except OSError as error:
+        raise UsageError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from error
     except ValueError as error:
         raise UsageError(f"{path} is not valid JSON: {error}. Correct the file and start again.") from error
     attributes = definition.get("attributes") if isinstance(definition, dict) else None
@@ -67,18 +68,18 @@ def _read_definition(path: Path) -> dict[str, Any]:
     return dict(definition)
 
 
-def _replace_plugin_attributes(attributes: dict[str, Any], file: Path, substitutions: Substitutions) -> None:
+def _replace_plugin_attributes(attributes: dict[str, Any], file: Path) -> list[str]:
+    notes = []
     for name, attribute in list(attributes.items()):
         target, custom_field = attribute.get("target"), attribute.get("customField")
         if isinstance(target, str) and target.startswith("plugin::") and not target.startswith(_BUILT_IN_PLUGINS):
             del attributes[name]
-            substitutions.notes.append(f"{file}: `{name}` is left out, because the sandbox has no {target}.")
+            notes.append(f"{file}: `{name}` is left out, because the sandbox has no {target}.")
         elif attribute.get("type") == "customField" and isinstance(custom_field, str):
-            stored_as = _CUSTOM_FIELD_TYPES.get(custom_field, "text")
-            substitutions.custom_fields[custom_field] = stored_as
-            substitutions.notes.append(
-                f"{file}: `{name}` is stored as {stored_as}, because the sandbox has no {custom_field}."
-            )
+            # Strapi makes the same swap at boot when the plugin is there.
+            stored_as = attribute["type"] = _CUSTOM_FIELD_TYPES.get(custom_field, "text")
+            notes.append(f"{file}: `{name}` is stored as {stored_as}, because the sandbox has no {custom_field}.")
+    return notes
 
 
 def _write(path: Path, text: str) -> None:

@@ -19,8 +19,7 @@ _COMPLETE = ".complete"
 
 def is_installed(packages: Path | None = None) -> bool:
     """False means that `install` will download about 1,400 packages."""
-    folder = _install_folder(packages or PINNED_PACKAGES)
-    return (folder / _COMPLETE).exists() and (folder / "node_modules/@strapi/strapi/package.json").exists()
+    return (_install_folder(packages or PINNED_PACKAGES) / _COMPLETE).exists()
 
 
 def install(packages: Path | None = None) -> Path:
@@ -47,9 +46,9 @@ def node_executable() -> Path:
 
 
 def _install_afresh(npm: list[str], packages: Path, folder: Path) -> None:
-    # The npm of a killed install may still be writing, so each attempt has a folder of its own.
     for leftover in [folder, *folder.parent.glob(f"{folder.name}.partial-*")]:
         shutil.rmtree(leftover, ignore_errors=True)
+    # The npm of a killed install may still be writing, so each attempt has a folder of its own.
     staging = folder.with_suffix(f".partial-{os.getpid()}")
     staging.mkdir(exist_ok=True)
     for name in _MANIFESTS:

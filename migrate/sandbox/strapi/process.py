@@ -96,7 +96,7 @@ def _check_options(options: StrapiOptions) -> None:
 
 
 def _prepare(options: StrapiOptions, project: Path, installation: Path) -> list[str]:
-    substitutions = assemble(options.schema, project)
+    notes = assemble(options.schema, project)
     shutil.copyfile(installation / "package.json", project / "package.json")
     settings = {
         "modules": str(installation / "node_modules"),
@@ -104,11 +104,10 @@ def _prepare(options: StrapiOptions, project: Path, installation: Path) -> list[
         "port": options.port,
         "locales": list(options.locales),
         "stockUploads": options.stock_uploads,
-        "customFields": substitutions.custom_fields,
         "tokens": {"full-access": TOKEN, "read-only": READ_ONLY_TOKEN},
     }
     (project / "settings.json").write_text(json.dumps(settings, indent=2), encoding="utf-8")
-    return substitutions.notes
+    return notes
 
 
 def _spawn(options: StrapiOptions, project: Path, installation: Path, log: Path) -> subprocess.Popen[bytes]:
@@ -147,7 +146,7 @@ def _await_boot(process: subprocess.Popen[bytes], outcome_file: Path, log: Path)
         httpx.get(f"{url}/_health", timeout=60, trust_env=False).raise_for_status()
     except httpx.HTTPError as error:
         raise Unreachable(f"Strapi started but fails its health check: {error}. Its log is {log}.") from error
-    return url, outcome["notes"]
+    return url, list(outcome["notes"])
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:

@@ -14,13 +14,6 @@ async function claimDatabase(strapi) {
   await schema().createTable(OWNERSHIP_TABLE, (table) => table.increments());
 }
 
-function registerCustomFields(strapi) {
-  for (const [uid, type] of Object.entries(settings.customFields)) {
-    const [, plugin, name] = uid.match(/^(?:plugin::([^.]+)\.|global::)?(.*)$/);
-    strapi.customFields.register({ name, plugin, type });
-  }
-}
-
 async function createTokens(strapi) {
   const service = strapi.service('admin::api-token');
   const rows = strapi.db.query('admin::api-token');
@@ -45,7 +38,6 @@ function configureUploads(strapi) {
 module.exports = {
   async register({ strapi }) {
     await claimDatabase(strapi);
-    registerCustomFields(strapi);
   },
 
   async bootstrap({ strapi }) {
