@@ -1,10 +1,13 @@
 """Acts as an editor on a simulated stack, and reads outcomes, through its API alone."""
 
+import dataclasses
 import json
 import mimetypes
 import time
 
 import httpx
+
+from migrate.sandbox.contentstack import Options, Stack
 
 CREDENTIALS = {"api_key": "sandbox", "authorization": "sandbox"}
 PATIENCE = 20  # seconds
@@ -12,6 +15,14 @@ PATIENCE = 20  # seconds
 
 def field(uid, data_type="text", **settings):
     return {"uid": uid, "display_name": uid, "data_type": data_type, "field_metadata": {}, **settings}
+
+
+def reset(server, stack=None, **options):
+    """Gives a running simulator other content (none by default) and options, so that tests can share it."""
+    vars(server.stack).update(vars(stack or Stack()))
+    for name, value in dataclasses.asdict(Options(**{"rate": 0, "publish_delay": 0, **options})).items():
+        setattr(server.options, name, value)
+    server.requests.clear()
 
 
 class StackApi:

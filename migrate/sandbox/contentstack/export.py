@@ -124,7 +124,7 @@ def _load_assets(stack: Stack, folder: Path) -> None:
 
 
 def _add_asset(stack: Stack, folder: Path, exported: Json) -> None:
-    defaults = {**STAMPS, "tags": [], "ACL": {}, "is_dir": False, "parent_uid": None, "_version": 1}
+    defaults: Json = {**STAMPS, "tags": [], "ACL": {}, "is_dir": False, "parent_uid": None, "_version": 1}
     record = defaults | without(exported, "url", "publish_details")
     asset = stack.assets[record["uid"]] = Asset(record)
     if record["is_dir"]:

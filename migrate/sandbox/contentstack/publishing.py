@@ -3,6 +3,7 @@
 import heapq
 import time
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
@@ -77,7 +78,7 @@ class Order:
                     row = self._row(item, environment, locale) | ({"job_id": job["uid"]} if job else {})
                     rows.append(row)
                     self._stack.publish_queue.append(row)
-                    work = partial(self._carry_out, item, environment, locale, row)
+                    work: Callable[[], None] = partial(self._carry_out, item, environment, locale, row)
                     heapq.heappush(self._stack.pending, (due, len(self._stack.publish_queue), work))
         if job:
             self._stack.jobs[job["uid"]] = job, rows

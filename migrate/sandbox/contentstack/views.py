@@ -20,8 +20,9 @@ def entry_view(stack: Stack, content_type: str, body: Json, base_url: str) -> Js
     """Each file field shows the whole asset as it is now. One that was deleted shows nothing."""
 
     def whole(uid: object) -> Json | None:
-        asset = stack.file(uid)
-        return asset and asset_view(asset.latest, base_url) | {"publish_details": publish_details(asset.live)}
+        if not (asset := stack.file(uid)):
+            return None
+        return asset_view(asset.latest, base_url) | {"publish_details": publish_details(asset.live)}
 
     shown: Json = clone(body)
     for _, field, holder in slots(stack.schema(content_type), shown):

@@ -11,6 +11,9 @@ API_KEY = "sandbox"
 TOKEN = "sandbox"
 USER = "blt00000000005a4d0c"
 
+_DENIED = dict.fromkeys(("read", "create", "update", "delete"), False)
+NO_ACCESS = {"roles": [], "others": {**_DENIED, "sub_acl": {**_DENIED, "publish": False}}}
+
 
 class Refusal(Exception):
     """An error response. Like the real ones, it may lack any of its three keys."""

@@ -8,7 +8,7 @@ from starlette.responses import FileResponse
 from ..publishing import publish_details
 from ..state import Asset
 from ..views import asset_view
-from ..wire import API_KEY, Json, Refusal, as_list, created, new_uid, now
+from ..wire import API_KEY, NO_ACCESS, Json, Refusal, as_list, created, new_uid, now
 from .call import Api, Call
 
 api = Api()
@@ -78,7 +78,7 @@ def create_folder(call: Call) -> Json:
 
 @api.on("GET", "/v3/assets/folders/{uid}")
 def get_folder(call: Call) -> Json:
-    return {"asset": _folder(call, call.path["uid"]).latest}
+    return {"asset": _folder(call, call.path["uid"]).latest | {"ACL": NO_ACCESS}}
 
 
 @api.on("DELETE", "/v3/assets/folders/{uid}")
@@ -116,7 +116,7 @@ def get_asset(call: Call) -> Json:
     asset = _file(call)
     if not (record := asset.latest if call.version is None else asset.versions.get(call.version)):
         raise _not_found()
-    return {"asset": call.shown(_view(call, record))}
+    return {"asset": call.shown(_view(call, record) | {"ACL": NO_ACCESS})}
 
 
 @api.on("PUT", "/v3/assets/{uid}")

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 from ..fields import global_field_uses, inline
 from ..modeling import ModelChecker, fill_defaults, remodeling
-from ..wire import USER, Json, Refusal, now
+from ..wire import NO_ACCESS, USER, Json, Refusal, now
 from .call import Api, Call
 
 api = Api()
 
-NO_ACCESS = dict.fromkeys(("read", "create", "update", "delete"), False)
 ABILITIES = ("get_one_object", "get_all_objects", "create_object", "update_object", "delete_object")
 TYPE_DEFAULTS = {
     "DEFAULT_ACL": {
@@ -17,7 +16,7 @@ TYPE_DEFAULTS = {
         "users": [{"read": True, "sub_acl": {"read": True}, "uid": USER}],
         "management_token": {"read": True},
     },
-    "SYS_ACL": {"roles": [], "others": {**NO_ACCESS, "sub_acl": {**NO_ACCESS, "publish": False}}},
+    "SYS_ACL": NO_ACCESS,
     "abilities": dict.fromkeys((*ABILITIES, "delete_all_objects"), True),
     "options": {"title": "title", "is_page": False, "singleton": False},
 }

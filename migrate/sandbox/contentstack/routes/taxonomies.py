@@ -136,7 +136,7 @@ def list_terms(call: Call) -> Json:
 @api.on("POST", TAXONOMY + "/terms", 201)
 def create_term(call: Call) -> Json:
     taxonomy, sent = _taxonomy(call), call.payload("term")
-    term = _new(call, sent, str(sent.get("uid")) in taxonomy.terms) | {"parent_uid": _parent(taxonomy, sent)}
+    term: Json = _new(call, sent, str(sent.get("uid")) in taxonomy.terms) | {"parent_uid": _parent(taxonomy, sent)}
     taxonomy.terms[term["uid"]] = term
     return {"term": _view(taxonomy, term)}
 
