@@ -7,8 +7,7 @@ from msgspec import Struct
 from migrate.model.report import Conflict, FieldChange, Item, Note
 from migrate.report import wording
 from migrate.report.causes import Cause
-from migrate.report.diff import baselines
-from migrate.report.marked import Node, marked, unmarked
+from migrate.report.marked import Node, marked, tracked, unmarked
 from migrate.report.safety import clean, web_links
 
 
@@ -82,11 +81,13 @@ def _change(change: FieldChange, *, new: bool) -> Row:
 
 
 def _comparison(kind: str, conflict: Conflict) -> Part:
-    columns = [] if kind == "differences" else [Column("Last in step", unmarked(conflict.base))]
-    for side, baseline, value in baselines(conflict):
+    columns = [] if kind == "differences" else [Column("At last sync", unmarked(conflict.base))]
+    for side, value in conflict.values.items():
+        rival = next((theirs for name, theirs in conflict.values.items() if name != side), None)
+        shown = tracked(conflict.base, value) if conflict.base else marked(rival, value)[1]
         label = clean(wording.side_name(side)) + (" (kept)" if side == conflict.winner else "")
         command = clean(wording.resolve_command(conflict, side)) if kind == "conflicts" else ""
-        columns.append(Column(label, marked(baseline, value)[1], command))
+        columns.append(Column(label, shown, command))
     label = {"conflicts": "Conflict", "settled": "Settled conflict", "differences": "Difference"}[kind]
     heading = clean(f"{label} in {wording.conflict_place(conflict)}")
     return Part(kind, heading, clean(conflict.locale), rows=[Row("", columns)])

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from difflib import SequenceMatcher
 from typing import Literal, NamedTuple, TypeAlias
 
-from migrate.model.report import Conflict, Shown
+from migrate.model.report import Shown
 from migrate.model.values import RichText
 from migrate.report.safety import clip
 
@@ -86,7 +86,7 @@ def word_diff(before: str, after: str) -> list[Piece]:
     pieces: list[Piece] = []
     for span in spans(old, new) if only_spacing else spans(old_keys, new_keys):
         removed, added = "".join(old[span.before]), "".join(new[span.after])
-        if only_spacing and not span.same:
+        if not span.same and removed.split() == added.split():
             pieces += [("removed", removed), ("added", added)]
             continue
         space = _leading_space(added) or _leading_space(removed)
@@ -118,10 +118,3 @@ def excerpt(pieces: list[Piece], limit: int) -> list[Piece]:
             text = f"{start}…{end}"
         kept.append((mark, text))
     return kept
-
-
-def baselines(conflict: Conflict) -> Iterator[tuple[str, Shown, Shown]]:
-    """Each side with what to compare its value to, and that value: the base or, without one, the other side."""
-    for side, value in conflict.values.items():
-        rival = next((theirs for name, theirs in conflict.values.items() if name != side), None)
-        yield side, rival if conflict.base is None else conflict.base, value

@@ -82,7 +82,7 @@ def write_html(report: Report, stream: TextIO) -> None:
 
 
 def _visible(value: object) -> object:
-    return clean(value, keep_lines=True) if isinstance(value, str) and not isinstance(value, Markup) else value
+    return clean(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 def _digest(source: str) -> str:
@@ -115,16 +115,20 @@ def _tiles(report: Report, survey: Survey) -> list[Tile]:
     count = wording.count
     tiles = [
         Tile("publish", "Would go live" if planned else "Went live", count(parts["publish"], "language version")),
-        Tile("drafts", "Drafts and assets", f"{parts['create']:,} new, {parts['update']:,} updated"),
-        Tile("removed", "Removed", f"{parts['delete']:,} deleted, {parts['unpublish']:,} unpublished"),
+        Tile("drafts", "Would be written" if planned else "Written", _tally(parts, "create", "update")),
+        Tile("removed", "Would be removed" if planned else "Removed", _tally(parts, "delete", "unpublish")),
         Tile("differences", "Differ", count(parts["differences"], "difference")),
         Tile("conflicts", "In conflict", f"{count(parts['conflicts'], 'decision')} needed"),
-        Tile("failed", "Failed", "the reasons are below" if parts["failed"] else "no errors"),
+        Tile("failed", "Failed", "the reasons are below"),
         Tile("skipped", "Skipped", "left as they are"),
         Tile(
             "rejections", "Would be rejected" if planned else "Rejections foreseen", count(parts["rejections"], "value")
         ),
-        Tile("losses", "Lose content", f"{count(parts['losses'], 'value')} not carried"),
+        Tile(
+            "losses",
+            "Would lose content" if planned else "Lost content",
+            f"{count(parts['losses'], 'value')} not carried",
+        ),
     ]
     if report.command == "verify":
         always = {"differences"}
@@ -133,6 +137,14 @@ def _tiles(report: Report, survey: Survey) -> list[Tile]:
     else:
         always = {"publish", "drafts", "removed", "conflicts", "losses", "rejections" if planned else "failed"}
     return [tile for tile in tiles if tile.kind in always or survey.items[tile.kind]]
+
+
+def _tally(parts: Counter[str], *actions: Action) -> str:
+    return ", ".join(
+        wording.count(parts[action], action, f"{action}es" if action == "unpublish" else "")
+        for action in actions
+        if parts[action]
+    )
 
 
 def _charts(report: Report) -> list[dict[str, Any]]:

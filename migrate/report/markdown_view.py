@@ -13,7 +13,7 @@ from migrate.report.safety import clean, clip, web_links
 
 _LIMITS = Limits(entries=10, cases=3, operations=3, fields=4, characters=200)
 _MOST_CHARACTERS = 58_000  # GitHub refuses a comment of more than 65,536
-_LONGEST_TEXT = 400
+_LONGEST_TEXT = 600
 _LONGEST_LINK = 500
 _TABLE_ROWS = 60
 _NOTICES = 20

@@ -1,9 +1,11 @@
 """Values for the HTML page: small trees in which changed words are marked.
 
 A node is text, or a list of a tag and its children. Nodes have no attributes, so content can neither run nor load
-anything: a link shows its address, and an image its name.
+anything.
 """
 
+import re
+from collections.abc import Iterator
 from html.parser import HTMLParser
 from itertools import groupby
 from typing import NamedTuple, TypeAlias
@@ -11,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 from migrate.model.report import Shown
 from migrate.model.values import RichText
 from migrate.report.diff import spans, words
-from migrate.report.safety import clean, clip
+from migrate.report.safety import clean
 from migrate.report.wording import count
 
 Node: TypeAlias = "str | list[Node]"
@@ -21,7 +23,8 @@ _BLOCKS = {"p", "div", "blockquote", "pre", "ul", "ol", "li", "table", "tr", "td
 _INLINE = {"strong", "b", "em", "i", "u", "s", "code", "sub", "sup"}
 # Content's headings must not join the page's outline, nor its own `del` and `ins` pass for changes.
 _TAGS = {tag: tag for tag in _BLOCKS | _INLINE} | {f"h{level}": f"div.h{level}" for level in range(1, 7)}
-_TAGS |= {"a": "span.link", "del": "s", "ins": "u"}
+_TAGS |= {"del": "s", "ins": "u"}
+_STAND_IN = re.compile(r"(\[(?:link|image|media|embed): [^\]]{0,600}\])")  # what `safe_html` puts in their place
 _DEEPEST = 24
 _CONTEXT_WORDS = 40
 _MOST_WORDS = 4_000
@@ -39,41 +42,34 @@ class _Reader(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.words: list[_Word] = []
-        self._open: list[tuple[str, Element, str]] = []  # the tag as written, the element, a link's address
+        self._open: list[Element] = []
         self._elements = 0
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        given = {name: value or "" for name, value in attrs}
         self._elements += 1
-        if tag == "img":
-            name = given.get("src", "").partition("?")[0].rpartition("/")[2]
-            self._add_label("span.image", " ".join(filter(None, ["Image:", given.get("alt"), name and f"({name})"])))
-        elif tag == "br":
-            self.handle_data("\n")
+        if tag == "br":
+            self.words.append(_Word("\n", self._within()))
         elif tag == "hr":
-            self._add_label("div.aside", "―")
+            self.words.append(_Word("―", self._within()).inside("div.aside"))
         elif tag in _TAGS:
-            self._open.append((tag, (_TAGS[tag], self._elements), given.get("href", "")))
+            self._open.append((_TAGS[tag], self._elements))
             if tag in ("td", "th"):
                 self.words.append(_Word("", self._within()))  # an empty cell still holds its column
 
     def handle_endtag(self, tag: str) -> None:
-        if self._open and self._open[-1][0] == tag:
-            _, _, address = self._open.pop()
-            if address:
-                self._add_label("span.aside", f" ({address})")
+        if self._open and self._open[-1][0] == _TAGS.get(tag):
+            self._open.pop()
 
     def handle_data(self, data: str) -> None:
         between_blocks = not self._open or self._open[-1][0] in ("ul", "ol", "table", "tr", "blockquote")
-        if data.strip() or not between_blocks:
-            within = self._within()
-            self.words += [_Word(word, within) for word in words(_visible(data))]
-
-    def _add_label(self, tag: str, text: str) -> None:
-        self.words.append(_Word(clean(clip(text, 200)), (*self._within(), (tag, self._elements))))
+        if between_blocks and not data.strip():
+            return
+        within = self._within()
+        for at, text in enumerate(_STAND_IN.split(_visible(data))):
+            self.words += [_Word(text, within).inside("span.aside")] if at % 2 else _split(text, within)
 
     def _within(self) -> tuple[Element, ...]:
-        return tuple(element for _, element, _ in self._open[:_DEEPEST])
+        return tuple(self._open[:_DEEPEST])
 
 
 def unmarked(value: Shown) -> list[Node]:
@@ -86,19 +82,40 @@ def marked(before: Shown, after: Shown) -> tuple[list[Node], list[Node]]:
     """Both values, with `del` around what only the first has and `ins` around what only the second has."""
     if not before or not after or before == after:
         return unmarked(before), unmarked(after)
+    left: list[_Word] = []
+    right: list[_Word] = []
+    for same, old, new in _compared(before, after):
+        left += _folded(old) if same else _changed(old, new, "del")
+        right += _folded(new) if same else _changed(new, old, "ins")
+    return _tree(left), _tree(right)
+
+
+def tracked(before: Shown, after: Shown) -> list[Node]:
+    """The later value alone, with the removed words struck out where they stood."""
+    if not before or not after:
+        return unmarked(after)
+    run: list[_Word] = []
+    for same, old, new in _compared(before, after):
+        if same:
+            run += _folded(new)
+            continue
+        # The old elements are gone, so the removed words join a neighbour's.
+        within = new[0].within if new else run[-1].within if run else ()
+        removed = " ".join("".join(_texts(list(group))) for _, group in groupby(old, lambda word: word.within))
+        run += _changed(_split(removed, within), new, "del") + _changed(new, old, "ins")
+    return _tree(run)
+
+
+def _compared(before: Shown, after: Shown) -> Iterator[tuple[bool, list[_Word], list[_Word]]]:
     old, new = _read(before), _read(after)
     old_keys, new_keys = _keys(old), _keys(new)
     only_spacing = old_keys == new_keys
-    left: list[_Word] = []
-    right: list[_Word] = []
     for span in spans(_texts(old), _texts(new)) if only_spacing else spans(old_keys, new_keys):
-        if span.same:
-            left += _folded(old[span.before])
-            right += _folded(new[span.after])
-        else:
-            left += _changed(old[span.before], "del", with_space=only_spacing)
-            right += _changed(new[span.after], "ins", with_space=only_spacing)
-    return _tree(left), _tree(right)
+        yield span.same, old[span.before], new[span.after]
+
+
+def _split(text: str, within: tuple[Element, ...] = ()) -> list[_Word]:
+    return [_Word(word, within) for word in words(text)]
 
 
 def _visible(text: str) -> str:
@@ -107,7 +124,7 @@ def _visible(text: str) -> str:
 
 def _read(value: Shown) -> list[_Word]:
     if not isinstance(value, RichText):
-        return [_Word(word) for word in words(_visible(value or ""))]
+        return _split(_visible(value or ""))
     from migrate.richtext import safe_html  # its parsers are slow to import, and most reports need none
 
     reader = _Reader()
@@ -125,12 +142,14 @@ def _keys(run: list[_Word]) -> list[tuple[str, ...]]:
     return [(word.text.strip(), *(tag for tag, _ in word.within if tag != "p")) for word in run]
 
 
-def _changed(run: list[_Word], tag: str, *, with_space: bool) -> list[_Word]:
-    if not run or with_space:
+def _changed(run: list[_Word], other: list[_Word], tag: str) -> list[_Word]:
+    """The space before the first word is marked only where spacing is all that changed."""
+    if not run or "".join(_texts(run)).split() == "".join(_texts(other)).split():
         return [word.inside(tag) for word in run]
     (text, within), *rest = run
     space = _Word(text.removesuffix(text.lstrip()), within)
-    return [space, *(word.inside(tag) for word in [_Word(text.lstrip(), within), *rest])]
+    inner = [word.inside(tag) for word in [_Word(text.lstrip(), within), *rest]]
+    return [space, *inner] if space.text else inner
 
 
 def _folded(run: list[_Word]) -> list[_Word]:

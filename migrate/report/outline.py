@@ -12,7 +12,7 @@ from typing import Protocol
 from migrate.model.report import Conflict, Item, Note, Operation, Report, Shown
 from migrate.report import wording
 from migrate.report.causes import Causes
-from migrate.report.diff import Piece, as_text, baselines, excerpt, word_diff
+from migrate.report.diff import Piece, as_text, excerpt, word_diff
 from migrate.report.safety import clip
 
 _GROUPED = ("rejections", "deletions", "losses")
@@ -37,6 +37,10 @@ class Limits:
     operations: int | None = None  # of an item
     fields: int | None = None  # of an operation
     characters: int | None = None  # of a value
+
+
+def _one_line(value: Shown) -> str:
+    return (as_text(value) or "").replace("\n", " ¶ ")
 
 
 class Outline:
@@ -142,8 +146,8 @@ class Outline:
     def _conflict(self, item: Item, conflict: Conflict) -> Iterator[str]:
         style = self._style
         yield self._about(item, wording.conflict_place(conflict))
-        yield style.line(1, f"Last in step: {self._value(conflict.base)}")
-        for side, _, value in baselines(conflict):
+        yield style.line(1, f"At last sync: {self._value(conflict.base)}")
+        for side, value in conflict.values.items():
             shown = self._diff(conflict.base, value) if conflict.base and value else self._value(value)
             label = wording.side_name(side) + (" (kept)" if side == conflict.winner else "")
             yield style.line(1, f"{style.plain(label)}: {shown}")
@@ -156,15 +160,15 @@ class Outline:
         for side, value in difference.values.items():
             yield self._style.line(1, f"{self._style.plain(wording.side_name(side))}: {self._value(value)}")
         # Where long values differ is hard to spot, and may lie beyond the part that is shown.
-        texts = [as_text(value) or "" for value in difference.values.values()]
+        texts = [_one_line(value) for value in difference.values.values()]
         if len(texts) == 2 and all(texts) and (texts[0] == texts[1] or len(texts[0]) > 60):
             yield self._style.line(1, f"Compared: {self._diff(*difference.values.values())}")
 
     def _value(self, value: Shown) -> str:
-        return self._style.plain(clip(as_text(value) or wording.EMPTY, self._limits.characters))
+        return self._style.plain(clip(_one_line(value) or wording.EMPTY, self._limits.characters))
 
     def _diff(self, before: Shown, after: Shown) -> str:
-        old, new = as_text(before) or "", as_text(after) or ""
+        old, new = _one_line(before), _one_line(after)
         if old == new:
             return wording.SAME_WORDS if (before or None) != (after or None) else self._value(after)
         pieces = word_diff(old, new)

@@ -2,6 +2,7 @@
 
 import shlex
 from collections import Counter
+from datetime import UTC, datetime
 from typing import Literal, NamedTuple, get_args
 
 from migrate.model.report import Action, Conflict, Estimate, Item, Note, Operation, Report
@@ -51,11 +52,19 @@ def facts(report: Report) -> list[str]:
     scanned = " and ".join(f"{number:,} in {side_name(side)}" for side, number in report.scanned.items())
     known = [
         report.run_id and f"Run {report.run_id}",
-        report.started_at and f"Started {report.started_at}",
+        report.started_at and f"Started {_moment(report.started_at)}",
         f"Took {duration(report.seconds)}" if report.seconds else "",
         scanned and f"Entries and assets read: {scanned}",
     ]
     return [fact for fact in known if fact]
+
+
+def _moment(instant: str) -> str:
+    try:
+        moment = datetime.fromisoformat(instant).astimezone(UTC)
+    except ValueError:
+        return instant
+    return f"{moment.day} {moment:%B %Y, %H:%M} UTC"
 
 
 def section_titles(report: Report) -> dict[str, str]:
@@ -151,7 +160,7 @@ def verdict(report: Report) -> Verdict:
     broken = bool(report.stopped or totals.failed or report.exit_code in (1, 2, 5))
     unsettled = bool(totals.skipped or totals.conflicts or totals.differences or report.exit_code)
     sentences = [
-        report.stopped and f"Stopped: {report.stopped.rstrip('. ')}.",
+        report.stopped and f"Stopped: {' '.join(report.stopped.split()).rstrip('.')}.",
         _outcome(report, broken=broken, unsettled=unsettled),
         f"{'; '.join(concerns)}." if concerns else "",
     ]

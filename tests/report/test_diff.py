@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from migrate.model.values import RichText
 from migrate.report.diff import excerpt, spans, word_diff, words
-from migrate.report.marked import marked, unmarked
+from migrate.report.marked import marked, tracked, unmarked
 
 TEXTS = st.text("ab 京,\n", max_size=30)
 
@@ -62,7 +62,11 @@ def test_rich_text_keeps_its_structure_around_marked_words():
 def test_new_formatting_and_new_link_targets_are_marked():
     assert "['strong', ['ins', 'Go']]" in str(marked(html("<p>Go</p>"), html("<p><strong>Go</strong></p>"))[1])
     links = (html(f'<p><a href="https://example.test/{name}">Go</a></p>') for name in "ab")
-    assert "['ins', '(https://example.test/b)']" in str(marked(*links)[1])
+    assert "['ins', '[link: https://example.test/b]']" in str(marked(*links)[1])
+
+
+def test_one_side_of_a_conflict_shows_what_it_removed():
+    assert tracked(html("<p>A long stay</p>"), html("<p>A stay</p>")) == [["p", "A ", ["del", "long"], " stay"]]
 
 
 def test_a_huge_value_is_cut_and_says_so_but_its_change_is_kept():

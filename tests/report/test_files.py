@@ -82,7 +82,7 @@ def test_content_is_not_markdown(payload, tmp_path):
 
     markdown = markdown_of(hostile(payload), tmp_path)
     page = rendered(markdown)
-    assert structure(page) == structure(rendered(markdown_of(hostile("harmless"), tmp_path)))
+    assert structure(page) == structure(rendered(markdown_of(hostile("x" * len(payload)), tmp_path)))
     assert f"Cure: {clean(payload.strip())}" in page.text().replace("\u2060", "")
     assert all(node.text().startswith("cms-migrate resolve") for node in page.css("code"))
     assert "\x1b" not in markdown

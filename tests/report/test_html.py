@@ -50,7 +50,7 @@ def test_a_plan_opens_on_what_matters_and_filters_count_right(view):
         assert choose(page, type="assets") == 100
         assert choose(page, kind="publish", locale="ja-jp") == live_in_japanese
         assert choose(page, kind="losses", locale="fr-fr") == 19
-        assert choose(page, search="KYOTO bicycle") == 4
+        assert choose(page, search="KYOTO bicycle") == 3
         assert choose(page, search="allow three days") == 250
         assert choose(page, search="blt000017") == 1
         assert choose(page, search="nowhere") == 0
@@ -103,8 +103,8 @@ def test_content_stays_text(view):
     with view(report) as page:
         open_everything(page)
         assert page.text_content(".item summary b") == clean(payload.strip())
-        assert page.text_content("#notices li") == clean(payload, keep_lines=True)
-        assert "Image: Map (a.png)" in page.inner_text("#items")
+        assert page.locator("#notices p").all_text_contents() == clean(payload, keep_lines=True).split("\n")
+        assert "[image: Map, http://127.0.0.1:9/a.png]" in page.inner_text("#items")
         assert page.evaluate("window.attacked") is None
         assert page.locator("img, [onclick], [onerror], [onmouseover]").count() == 0
         assert page.locator("script").count() == 1

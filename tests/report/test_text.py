@@ -51,7 +51,7 @@ def test_the_complete_view_leaves_nothing_out_and_takes_one_pass():
 
 def test_a_sync_names_what_needs_a_person():
     text = text_of(sync_with_conflicts())
-    assert "Last in step: A weekend in Lisbon\n" in text
+    assert "At last sync: A weekend in Lisbon\n" in text
     assert "Contentstack: A {+long+} weekend in Lisbon\n" in text
     assert "Strapi: A weekend in Lisbon {+and Sintra+}\n" in text
     assert "cms-migrate resolve c41f09 --keep strapi" in text

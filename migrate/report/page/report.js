@@ -3,8 +3,8 @@
 
 const PAGE_SIZE = 50;
 const MOST_PRINTED = 2000;
-const PREVIEW_SIZE = 4;
-const PARTS_OPENED = 3;
+const PREVIEW_SIZE = 3;
+const PARTS_OPENED = 2;
 const GROUPS = { create: "drafts", update: "drafts", unpublish: "removed", delete: "removed" };
 const BADGES = {
   failed: "failed", skipped: "skipped", conflicts: "conflict", differences: "differs", rejections: "rejection",
@@ -103,13 +103,15 @@ function cardElement(card) {
 
 function preview(card, kind) {
   const parts = card.parts.filter((part) => isKind(part, kind));
-  const locales = kind === "publish" ? localesOf(parts).join(", ") : "";
-  const about = make("span.quiet", [card.type, locales].filter(Boolean).join(" · "));
-  const row = make("li", make("div.line", make("p", make("b", card.title), " ", about), links(card)));
-  if (kind === "removed") row.append(make("p", parts.map((part) => part.heading).join("; ")));
-  else if (kind === "failed" || kind === "skipped") row.append(make("p.text", parts[0].text));
-  else if (kind !== "publish") {
-    row.append(make("p", parts[0].heading), ...rows(parts[0]));
+  const where = {
+    publish: localesOf(parts).join(", "),
+    removed: parts.map((part) => part.heading).join("; "),
+  }[kind] ?? (parts[0].rows && parts[0].heading);
+  const about = make("p.quiet", [card.type, where].filter(Boolean).join(" · "));
+  const row = make("li", make("div.line", make("b", card.title), links(card)), about);
+  if (kind === "failed" || kind === "skipped") row.append(make("p.text", parts[0].text));
+  else if (kind !== "publish" && kind !== "removed") {
+    row.append(...rows(parts[0]));
     if (parts.length > 1) row.append(make("p.quiet", `And ${number(parts.length - 1)} more in this item.`));
   }
   return row;
