@@ -1,1 +1,13 @@
-"""Mapping files: loading, checking and generating them, and the rules that they compile to."""
+"""Mapping files: loading, checking and generating them, and the rules that they compile to.
+
+Side 0 is Contentstack and side 1 is Strapi. Everything here works on canonical schemas and does no network I/O.
+"""
+
+from migrate.mapping.compiler import compile_mapping
+from migrate.mapping.deriver import derive
+from migrate.mapping.files import MappingFiles, load
+from migrate.mapping.generator import Generated, generate
+from migrate.mapping.rules import Mapping
+from migrate.mapping.survey import Survey
+
+__all__ = ["Generated", "Mapping", "MappingFiles", "Survey", "compile_mapping", "derive", "generate", "load"]

@@ -1,0 +1,121 @@
+"""Mapping files in the making, and their text."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from migrate.mapping import names
+from migrate.model.sides import Pair
+
+_WIDTH = 116
+
+
+@dataclass
+class Line:
+    """One rule of `[fields]`."""
+
+    names: Pair[str]
+    options: dict[str, Any] = field(default_factory=dict)
+    comments: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Draft:
+    names: Pair[str]
+    lines: list[Line] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)  # the keys above `[fields]`
+    ignored: dict[str, str] = field(default_factory=dict)  # name to reason
+    comments: list[str] = field(default_factory=list)
+    footnotes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Proposal:
+    types: list[Draft] = field(default_factory=list)
+    components: dict[Pair[str], Draft] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+
+def render(proposal: Proposal) -> dict[str, str]:
+    files = {}
+    # Names that differ only in case would be one file on macOS and Windows.
+    stems = names.Namespace(str.casefold)
+    for draft in proposal.types:
+        stem = stems.claim(names.snake(names.short(draft.names[0])) or "type")
+        files[f"types/{stem}.toml"] = _text(draft)
+    stems = names.Namespace(str.casefold)
+    for draft in proposal.components.values():
+        stem = stems.claim(re.sub(r"[^\w.-]", "_", draft.names[1])[:120])
+        files[f"components/{stem}.toml"] = _text(draft)
+    return files
+
+
+def site_text(locales: Iterable[Pair[str]], environment: str, remarks: Iterable[str]) -> str:
+    lines = [
+        '# With "fail", an entry that would lose anything fails instead of arriving in part.',
+        'losses = "report"',
+        "",
+        "[locales]  # Contentstack = Strapi",
+        *(f"{_key(left)} = {_value(right)}" for left, right in locales),
+        *_commented(remarks),
+        "",
+        "[publish]",
+        "# Published in this Contentstack environment means published in Strapi.",
+        f"environment = {_value(environment)}",
+        "# To publish to further environments as well:",
+        '# also = ["staging"]',
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _text(draft: Draft) -> str:
+    lines = [*_commented(draft.comments)]
+    settings = {"contentstack": draft.names[0], "strapi": draft.names[1], **draft.settings}
+    lines += (f"{key} = {_value(value)}" for key, value in settings.items())
+    if draft.ignored:
+        lines += ["ignore = [", *(f"    {_value(name)},  # {_flat(why)}" for name, why in draft.ignored.items()), "]"]
+    lines += ["", "[fields]  # Contentstack = Strapi"]
+    for line in draft.lines:
+        lines += [*_commented(line.comments), *_rule(line)]
+    if draft.footnotes:
+        lines += ["", *_commented(draft.footnotes)]
+    return "\n".join(lines) + "\n"
+
+
+def _rule(line: Line) -> Iterator[str]:
+    key, options = _key(line.names[0]), {"to": line.names[1], **line.options}
+    compact = f"{key} = {_value(options if line.options else line.names[1])}"
+    if len(compact) <= _WIDTH or not line.options:
+        yield compact
+        return
+    # An inline table must stay on one line, and a table of its own would change the order of the fields.
+    for option, value in options.items():
+        if isinstance(value, dict):
+            yield from (f"{key}.{option}.{_key(name)} = {_value(each)}" for name, each in value.items())
+        else:
+            yield f"{key}.{option} = {_value(value)}"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_-]*", name) else _value(name)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    # JSON spells scalars as TOML 1.0 does, except that it leaves DEL unescaped.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _flat(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+
+
+def _commented(paragraphs: Iterable[str]) -> Iterator[str]:
+    for paragraph in paragraphs:
+        yield from (f"# {line}" for line in textwrap.wrap(_flat(paragraph), _WIDTH, break_on_hyphens=False))

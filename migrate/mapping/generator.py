@@ -1,0 +1,74 @@
+"""Writes the mappings that `init` starts a project with."""
+
+from dataclasses import dataclass
+
+from migrate.errors import UsageError
+from migrate.mapping.coverage import listed
+from migrate.mapping.drafts import Proposal, render, site_text
+from migrate.mapping.locales import propose_locales
+from migrate.mapping.pairer import pair_models
+from migrate.mapping.proposer import propose
+from migrate.mapping.specs import CONTENTSTACK, SIDE_NAMES
+from migrate.mapping.survey import Survey
+from migrate.model.schema import Schema
+from migrate.model.sides import BOTH, Pair, Side, other, pair
+
+
+@dataclass(frozen=True)
+class Generated:
+    files: dict[str, str]  # text by path, relative to the mappings folder
+    notices: list[str]
+
+
+def generate(source: Side | None, schemas: Pair[Schema | None], survey: Survey, environment: str) -> Generated:
+    """Mappings from `source` to a model that is still to be made, or with None between two that exist."""
+    if source is None:
+        both = _needed(schemas, 0), _needed(schemas, 1)
+        proposal = pair_models(both)
+        locales, remarks = _existing_locales(both)
+    else:
+        schema, target = _needed(schemas, source), schemas[other(source)]
+        proposal = _from_one_side(source, schema, target, survey)
+        locales, remarks = propose_locales(source, schema, target, invent=True), []
+    files = {"site.toml": site_text(locales, environment or "production", remarks), **render(proposal)}
+    return Generated(files, [*remarks, *dict.fromkeys(proposal.notices)])
+
+
+def _needed(schemas: Pair[Schema | None], side: Side) -> Schema:
+    schema = schemas[side]
+    if schema is None:
+        raise UsageError(f"These mappings need {SIDE_NAMES[side]}'s schema. Say where to find {SIDE_NAMES[side]}.")
+    return schema
+
+
+def _from_one_side(source: Side, schema: Schema, target: Schema | None, survey: Survey) -> Proposal:
+    marked = {name for name, each in schema.types.items() if each.has_marker}
+    if target and marked:
+        # The source was itself generated. If the model that it came from is there, content goes back into that.
+        paired = pair_models(pair(source, schema, target))
+        if 2 * len(marked & {draft.names[source] for draft in paired.types}) > len(schema.types):
+            paired.notices.insert(0, f"{SIDE_NAMES[other(source)]} already has these types, so they were paired.")
+            return paired
+    proposal = propose(source, schema, survey)
+    existing = {name for name, each in target.types.items() if not each.has_marker} if target else set()
+    if clashes := sorted(existing & {draft.names[other(source)] for draft in proposal.types}):
+        proposal.notices.append(
+            f"{SIDE_NAMES[other(source)]} already has {listed(clashes)}. To map onto existing types, "
+            "run `cms-migrate init --from both` instead; otherwise choose other names in the mappings."
+        )
+    return proposal
+
+
+def _existing_locales(schemas: Pair[Schema]) -> tuple[list[Pair[str]], list[str]]:
+    locales = propose_locales(CONTENTSTACK, schemas[0], schemas[1], invent=False)
+    remarks = []
+    if not locales:
+        locales = [(schemas[0].default_locale, schemas[1].default_locale)]
+        remarks.append("GUESS: the two sides share no language, so their default locales are paired in site.toml.")
+    for side in BOTH:
+        if rest := [code for code in schemas[side].locales if all(code != codes[side] for codes in locales)]:
+            remarks.append(
+                f"UNMAPPED locales of {SIDE_NAMES[side]}: {', '.join(rest)}. "
+                f"Add them to {SIDE_NAMES[other(side)]} and to site.toml."
+            )
+    return locales, remarks

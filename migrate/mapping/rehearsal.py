@@ -1,0 +1,30 @@
+"""Converting rich text when there is no other side yet."""
+
+from dataclasses import dataclass, field
+
+from migrate.model.crossing import Label
+from migrate.model.document import Asset
+from migrate.model.values import Ref
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """A crossing on which every link has a counterpart, so that the only losses are those of the form."""
+
+    reasons: set[str] = field(default_factory=set)
+    locale: str = ""
+
+    def asset_at(self, url: str) -> str | None:
+        return None
+
+    def asset(self, asset_id: str) -> Asset | None:
+        return Asset(asset_id, "image", "image.png", "image/png", 0, "/image.png")
+
+    def entry(self, ref: Ref) -> Ref | None:
+        return ref
+
+    def label(self, ref: Ref) -> Label:
+        return Label(ref.id, "")
+
+    def lose(self, reason: str, cure: str = "") -> None:
+        self.reasons.add(reason)
