@@ -30,7 +30,9 @@ def generate(source: Side | None, schemas: Pair[Schema | None], survey: Survey, 
         schema, target = _needed(schemas, source), schemas[other(source)]
         proposal = _from_one_side(source, schema, target, survey)
         locales, remarks = propose_locales(source, schema, target, invent=True), []
-    files = {"site.toml": site_text(locales, environment or "production", remarks), **render(proposal)}
+    stack = schemas[CONTENTSTACK]
+    environment = environment or next(iter(stack.environments if stack else ()), "production")
+    files = {"site.toml": site_text(locales, environment, remarks), **render(proposal)}
     return Generated(files, [*remarks, *dict.fromkeys(proposal.notices)])
 
 

@@ -25,6 +25,7 @@ _CONTENTSTACK_FIELDS = """
 _CONTENTSTACK_TYPES = "api_key cs_branches org_uid sys_asset sys_assets sys_metadata"
 _CONTENTSTACK_UID = re.compile(r"[a-z][a-z0-9_]{0,199}")
 _KEBAB = re.compile(r"[a-z][a-z0-9]*(-[a-z0-9]+)*")
+_SPELT_OUT = str.maketrans({"&": "and", "ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d"})
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
 
 
@@ -91,8 +92,8 @@ def component_fault(name: str) -> str:
 
 
 def choice_key(value: str) -> str:
-    """Strapi needs the slugs of an enumeration's values to differ."""
-    return folded(_ascii(value))
+    """Strapi needs the slugs of an enumeration's values to differ, and a slug drops what it cannot spell in ASCII."""
+    return re.sub(r"[^a-z0-9]+", "", _ascii(value).casefold().translate(_SPELT_OUT))
 
 
 def choice_fault(value: str) -> str:

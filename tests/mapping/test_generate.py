@@ -13,14 +13,16 @@ from migrate.mapping import Survey, compile_mapping, derive, generate, load
 from migrate.mapping.builtin import LINK, TERM, TERMS
 from migrate.model.schema import Field, Kind
 from migrate.model.values import ASSETS, Ref, RichText
+from migrate.sandbox.strapi import StrapiOptions, running
 from tests.mapping import helpers as h
 from tests.mapping.helpers import blocks, choice, entry, from_scratch, group, number, reference, rich, shape, text, zone
+from tests.support.strapi import StrapiApi
 
 NASTY_STACK = h.stack(
     h.stack_type(
         "document",
         *map(text, ("status", "meta", "a1", "a_1", "strapi_id", "contentstack_uid", "2nd", "status_field")),
-        choice("stage", "1st", "日本語", "中文", "a b", "a-b", "Été", "50%", 'q"\\'),
+        choice("stage", "1st", "日本語", "中文", "a b", "a-b", "Été", "50%", 'q"\\', "A型", "A級", "R&D", "R and D"),
         choice("sizes", 1, -1, 2.5, multiple=True),
         text("aliases", multiple=True, shared=True),
         reference("related", "document", "file", "gone", multiple=True, shared=True),
@@ -143,6 +145,7 @@ def test_awkward_stack_gets_names_and_types_that_strapi_accepts(tmp_path):
     assert "# Renamed: `meta` is reserved in Strapi." in generated.files["types/document.toml"]
     choices = document.fields["stage"].choices
     assert choices[:7] == ("value_1st", "u65e5_u672c_u8a9e", "u4e2d_u6587", "a b", "a-b_2", "Été", "value_50")
+    assert choices[8:] == ("A型", "A級_2", "R&D_2", "R and D")
     assert list(document.fields["parts"].blocks) == ["shared.seo", "shared.seo-second", "document.parts-row"]
     assert list(derived.shapes["document.parts-row-cells"].fields) == ["kind_2", "kind", "id_field", "gap"]
     assert list(derived.shapes["document.related"].fields) == ["document_entry", "file_entry"]
@@ -153,6 +156,20 @@ def test_awkward_stack_gets_names_and_types_that_strapi_accepts(tmp_path):
     assert derived.shapes["shared.link"].fields["href"].form == "multiline"
     assert not any(field.shared for each in derived.shapes.values() for field in each.fields.values())
     assert [notice.split("`")[1] for notice in generated.notices] == ["orphan", "lost", "again"]
+
+
+@pytest.mark.strapi
+@pytest.mark.slow
+def test_strapi_boots_on_the_repaired_model_and_keeps_an_empty_nested_block(tmp_path):
+    _, derived, _ = from_scratch(tmp_path / "out", 0, NASTY_STACK)
+    write_project(derived, tmp_path / "project")
+    options = StrapiOptions(tmp_path / "project", tmp_path / "data", locales=list(derived.locales), database_url=None)
+    with running(options) as server, StrapiApi(server.url) as api:
+        assert api.types.keys() == derived.types.keys()
+        row = {"__component": "document.parts-row", "cells": [{"kind_2": "gap"}]}
+        made = api.create("document-entry", {"stage": "A級_2", "parts": [row]})
+        read = api.get("document-entry", made["documentId"])
+    assert (read["stage"], read["parts"][0]["cells"][0]["kind_2"]) == ("A級_2", "gap")
 
 
 def test_awkward_strapi_model(tmp_path):
