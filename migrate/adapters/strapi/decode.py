@@ -1,10 +1,11 @@
-"""From Strapi's JSON to canonical values. Decoders are built once for each type, since a scan runs them on every row."""
+"""From Strapi's JSON to canonical values. Decoders are built once per type, since a scan runs them on every row."""
 
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from typing import Any, TypeAlias
 
 from migrate.adapters.strapi.schema import Raw, stored
+from migrate.errors import Rejected
 from migrate.limits import MAX_NESTING
 from migrate.model.schema import Field, Kind, Shape
 from migrate.model.values import ASSETS, Fields, Form, Group, Json, Ref, Single, Value
@@ -43,6 +44,8 @@ class Decoders:
                     value = step(item)
                 except Undecodable as error:
                     raise Undecodable(f"{name}.{error.path}", error.problem) from None
+                except Rejected as error:
+                    raise Undecodable(name, str(error)) from None
                 except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
                     raise Undecodable(name, f"the value does not fit the field's type ({error})") from None
                 if value is not None:

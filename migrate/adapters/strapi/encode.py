@@ -37,6 +37,7 @@ class Encoder:
         items = as_list(value)
         if len(items) > 1 and not field.multiple:
             raise _refusal(path, "the field holds one value, not several")
+        encoded: list[Any]
         if field.kind in (Kind.GROUP, Kind.BLOCKS):
             encoded = self._components(field, items, draft, path)
         elif field.kind in (Kind.ASSET, Kind.REFERENCE):
@@ -80,7 +81,7 @@ class Encoder:
 
     def _pair(self, field: Field, groups: list[Group], present: list[Raw], path: str) -> dict[int, Raw]:
         """For each wanted item, by its place, the draft's item that it continues."""
-        kept = {}
+        kept: dict[int, Raw] = {}
         for shape in dict.fromkeys(field.shape or item["__component"] for item in present):
             old = [item for item in present if (field.shape or item["__component"]) == shape]
             places = [index for index, group in enumerate(groups) if (field.shape or group.kind) == shape]

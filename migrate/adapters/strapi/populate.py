@@ -1,7 +1,7 @@
 """Queries that make Strapi return a row's nested content, with nothing but the id of what it links to."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeGuard
 
 from migrate.adapters.strapi.schema import Raw, stored
 from migrate.model.schema import Field, Kind, Shape
@@ -42,7 +42,7 @@ def merge(row: Raw, more: Raw) -> None:
                     merge(item, other)
 
 
-def _is_item(value: Any) -> bool:
+def _is_item(value: Any) -> TypeGuard[Raw]:
     return isinstance(value, dict) and isinstance(value.get("id"), int)
 
 

@@ -38,8 +38,8 @@ def encode_scalar(field: Field, value: Single) -> Any:
     if isinstance(value, RichText):
         return to_stored(value)
     if isinstance(value, Json):
-        # Strapi takes text for the JSON's source, and hands a bare true or false to the database as a number.
-        return json.dumps(value.data) if isinstance(value.data, str | bool) else value.data
+        # Strapi hands a bare true or false to SQLite as a number, but takes text for the JSON's source.
+        return json.dumps(value.data) if isinstance(value.data, bool) else value.data
     if field.form == "biginteger" and isinstance(value, int):
         return str(value)
     return value

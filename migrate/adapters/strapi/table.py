@@ -1,14 +1,14 @@
 """The rows of one content type. A document has, in each locale, a draft row and at most one published row."""
 
 from collections.abc import AsyncIterator, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from migrate.adapters.http import Client, Reply
 from migrate.adapters.strapi.api import PAGE, escaped, read_failure
 from migrate.adapters.strapi.decode import Decoders, Undecodable
 from migrate.adapters.strapi.populate import merge, populate_queries
 from migrate.adapters.strapi.schema import FALLBACK, MARKER, SYSTEM_FIELDS, Model, Raw
-from migrate.errors import ItemError, Unreachable
+from migrate.errors import Unreachable
 from migrate.model.document import SLOTS, Document, Inherited, Localization, Slot, Version
 
 # Node takes 16 KB of address and headers; a proxy that takes less says so with 414 or 431.
@@ -21,6 +21,9 @@ class Row(NamedTuple):
     version: Version
     marker: str = ""
     inherited: Inherited = ""
+
+
+Rows: TypeAlias = dict[tuple[str, Slot], Row]
 
 
 class Table:
@@ -36,6 +39,8 @@ class Table:
         self.decoders = decoders
         # Without drafts there is one row. Read as a draft, it also shows its links to what is not published.
         self.slots: tuple[Slot, ...] = SLOTS if self.type.drafts else ("draft",)
+        # Early releases rewrite the other locales' rows even when no shared value changed. The first chance tells.
+        self.always_touches_siblings: bool | None = None
         self._system_fields = [each for each in SYSTEM_FIELDS if each in system_fields]
         self._decode = decoders.of_fields(self.type.fields)
         self._longest = _LONGEST_QUERY
@@ -117,6 +122,10 @@ class Table:
                 merge(row, more[row["id"]])
         return rows
 
+    async def is_early_release(self) -> bool:
+        """Those give a new locale empty shared fields, and copy that to the others. They also lack this route."""
+        return (await self.client.request("GET", "/api/upload/files/page?pagination[pageSize]=1")).status == 404
+
     def locale_of(self, raw: Raw) -> str:
         locale = raw.get("locale") if self.type.localized else self.schema.default_locale
         if not locale or not isinstance(locale, str):
@@ -136,18 +145,18 @@ class Table:
             "served" if fallback == "served" else "linked" if fallback == "linked" else "",
         )
 
-    def rows_by_key(self, raws: Iterable[Raw], slot: Slot) -> dict[tuple[str, Slot], Row]:
+    def rows_by_key(self, raws: Iterable[Raw], slot: Slot) -> Rows:
         """The one row of a type without drafts is given under both slots."""
         slots = (slot,) if self.type.drafts else SLOTS
         return {(self.locale_of(raw), each): self.decode(raw, each) for raw in raws for each in slots}
 
     def part(self, raw: Raw, slot: Slot) -> Document:
         try:
-            return self.document(raw["documentId"], self.rows_by_key([raw], slot))
-        except (Undecodable, ItemError) as error:
+            return self._document(raw["documentId"], self.rows_by_key([raw], slot))
+        except Undecodable as error:
             return Document(self.type.name, raw["documentId"], {}, unreadable=str(error))
 
-    def document(self, document_id: str, rows: dict[tuple[str, Slot], Row]) -> Document:
+    def _document(self, document_id: str, rows: Rows) -> Document:
         locales = {}
         marker = ""
         for locale in sorted({locale for locale, _ in rows}):
@@ -160,15 +169,20 @@ class Table:
             marker = marker or (draft.marker if draft else "")
         return Document(self.type.name, document_id, locales, marker)
 
+    def whole(self, document_id: str, rows: Rows) -> Document | None:
+        """Where a draft row was deleted by itself, the published row stands in for it."""
+        stand_ins: Rows = {(locale, "draft"): Row(row.version) for (locale, _), row in rows.items()}
+        return self._document(document_id, stand_ins | rows) if rows else None
+
     async def read(self, document_id: str) -> Document | None:
-        rows: dict[tuple[str, Slot], Row] = {}
+        rows: Rows = {}
         for slot in self.slots:
             raws = await self.rows_of(document_id, slot)
             try:
                 rows |= self.rows_by_key(raws, slot)
-            except (Undecodable, ItemError) as error:
+            except Undecodable as error:
                 return Document(self.type.name, document_id, {}, unreadable=str(error))
-        return self.document(document_id, rows) if rows else None
+        return self.whole(document_id, rows)
 
     async def _single(self, slot: Slot) -> list[Raw]:
         """A single type cannot be listed, but its first row names the other locales."""

@@ -15,11 +15,11 @@ from migrate.adapters.strapi.decode import Undecodable
 from migrate.adapters.strapi.encode import Encoder, check_names
 from migrate.adapters.strapi.schema import FALLBACK, MARKER, Raw, holds_hidden, shapes_of
 from migrate.adapters.strapi.shared_fields import agreed
-from migrate.adapters.strapi.table import Row, Table, is_row, url
+from migrate.adapters.strapi.table import Row, Rows, Table, is_row, url
 from migrate.adapters.strapi.unpublish import Unpublisher
 from migrate.errors import OutcomeUnknown, Rejected
 from migrate.model.document import SLOTS, Document, Slot, Version
-from migrate.model.values import Fields, Group, Ref, leaves
+from migrate.model.values import ASSETS, Fields, Group, Ref, Value, leaves
 
 _BODY_ADVICE = "Raise jsonLimit of strapi::body in config/middlewares, and max_document_bytes under [strapi] to match."
 
@@ -58,13 +58,13 @@ class DocumentWriter:
         self._guarded = {
             name
             for name in self._names
-            if any(holds_hidden(shape, table.schema.shapes) for shape in shapes_of(self._type.fields[name]))
+            if current and any(holds_hidden(shape, table.schema.shapes) for shape in shapes_of(self._type.fields[name]))
         }
         self._guarded_shared = self._guarded.intersection(self._shared)
         # Rows can differ in shared values that `current` does not show: hidden ones, and a published row's marker.
-        self._unseen_shared = current is not None and (
-            (self._type.has_marker and any(slot == "published" for _, slot in self._rows))
-            or any(field.shared and field.access == "hidden" for field in fields)
+        self._hidden_shared = bool(current) and any(field.shared and field.access == "hidden" for field in fields)
+        self._unseen_shared = self._hidden_shared or (
+            self._type.has_marker and any(slot == "published" for _, slot in self._rows)
         )
         self._locales = sorted(wanted.locales, key=lambda locale: locale != table.schema.default_locale)
         self._agreed = {
@@ -90,7 +90,7 @@ class DocumentWriter:
             raise Rejected(f"The entry in Strapi cannot be read ({error}).") from None
         if self._problems:
             raise Rejected(" ".join(dict.fromkeys(self._problems)))
-        return self._table.document(self._id, self._rows) if self._rows else None
+        return self._table.whole(self._id, self._rows)
 
     async def _write_versions(self, locale: str) -> None:
         wanted = self._wanted.locales[locale]
@@ -210,7 +210,12 @@ class DocumentWriter:
         fields = goal.version.fields
         check_names(self._type.fields, fields)
         draft = self._rows.get((locale, "draft"))
-        if draft is None and self._id and self._type.drafts and self._unsettled(fields):
+        if draft is None and (self._hidden_shared or self._guarded_shared) and await self._table.is_early_release():
+            raise Rejected(
+                f"Adding {locale} could blank fields that all locales share and that cannot be read. "
+                "Upgrade Strapi, or add the locale in its admin panel."
+            )
+        if draft is None and self._id and self._type.drafts and self._unsettled(fields, self._rows):
             # Strapi fills a new locale's shared fields from any of the other rows, a draft's too. So the locale starts
             # as a draft, and is put right before it is published.
             await self._send(locale, "draft", goal, [n for n in self._names if n not in self._guarded_shared], False)
@@ -221,13 +226,13 @@ class DocumentWriter:
         if draft:
             names = differing(self._names, draft.version.fields, fields)
         else:
-            names = [name for name in self._names if not (self._id and name in self._guarded_shared)]
+            names = [name for name in self._names if name not in self._guarded_shared]
         await self._send(locale, slot, goal, names, temporary)
 
-    def _unsettled(self, fields: Fields) -> bool:
+    def _unsettled(self, fields: Fields, rows: Rows) -> bool:
         """Whether some row may hold other shared values than these."""
-        rows = self._rows.values()
-        return bool(self._guarded_shared) or any(differing(self._shared, row.version.fields, fields) for row in rows)
+        others = [row.version.fields for row in rows.values()]
+        return bool(self._guarded_shared) or any(differing(self._shared, other, fields) for other in others)
 
     async def _send(self, locale: str, slot: Slot, goal: Row, names: list[str], temporary: bool) -> None:
         table, draft = self._table, self._rows.get((locale, "draft"))
@@ -255,12 +260,26 @@ class DocumentWriter:
         if not self._id:
             self._id = raw["documentId"]
             self._created(self._id)
-        if any(other != locale for other, _ in self._rows):  # Strapi may have copied shared fields to those
-            if self._unsettled(goal.version.fields) or any(row.marker != goal.marker for row in self._rows.values()):
-                self._outdated.add(answered)
-            elif self._unseen_shared:
-                self._inexact.add(answered)
+        earlier = dict(self._rows)
         await self._record(locale, answered, goal, raw)
+        await self._follow_siblings(locale, answered, goal, earlier)
+
+    async def _follow_siblings(self, locale: str, slot: Slot, goal: Row, earlier: Rows) -> None:
+        """After a write, Strapi may have copied its shared fields to the other locales' rows of that status."""
+        siblings = {key: row for key, row in earlier.items() if key[0] != locale and key[1] == slot}
+        if not siblings:
+            return
+        fields = goal.version.fields
+        marked = all(row.marker == goal.marker for row in earlier.values())
+        # Each locale links to its own row of a target, so to Strapi a shared link never looks the same in two.
+        linked = any(_link_types(fields.get(name)) - {ASSETS} for name in self._shared)
+        if linked or not marked or self._unsettled(fields, earlier):
+            self._outdated.add(slot)
+        elif self._unseen_shared or self._table.always_touches_siblings:
+            self._inexact.add(slot)
+        elif self._table.always_touches_siblings is None:
+            await self._read(slot)
+            self._table.always_touches_siblings = any(self._rows.get(key) != row for key, row in siblings.items())
 
     async def _data(self, locale: str, goal: Row, names: list[str], temporary: bool) -> Raw:
         table, draft = self._table, self._rows.get((locale, "draft"))
@@ -291,12 +310,10 @@ class DocumentWriter:
             fields = {name: value for name, value in row.version.fields.items() if name != "publishedAt"}
             if differing(self._names, fields, goal.version.fields):  # links to what is not live are in the draft only
                 fields = goal.version.fields
-                self._inexact.update(SLOTS if self._links_to_own_type(fields) else ["draft"])
+                # Strapi mends links within one type only after it has built its answer.
+                mended_later = self._type.name in _link_types(Group(fields))
+                self._inexact.update(SLOTS if mended_later else ["draft"])
             self._rows[locale, "draft"] = row._replace(version=Version(fields, row.version.updated_at))
-
-    def _links_to_own_type(self, fields: Fields) -> bool:
-        """Strapi mends such links only after it has built its answer."""
-        return any(isinstance(leaf, Ref) and leaf.type == self._type.name for leaf in leaves(Group(fields)))
 
     async def _refresh(self) -> None:
         if not self._id:
@@ -332,15 +349,20 @@ class DocumentWriter:
             self._problems.append(str(refusal))
 
 
-def _rows(document: Document | None) -> dict[tuple[str, Slot], Row]:
+def _rows(document: Document | None) -> Rows:
+    """A published row that stands in for a missing draft is left out: Strapi would start that draft from nothing."""
     if document is None:
         return {}
     return {
         (locale, slot): Row(version, document.marker, localization.inherited)
         for locale, localization in document.locales.items()
         for slot in SLOTS
-        if (version := localization.version(slot))
+        if (version := localization.version(slot)) and not (slot == "draft" and version.stamp)
     }
+
+
+def _link_types(value: Value) -> set[str]:
+    return {leaf.type for leaf in leaves(value) if isinstance(leaf, Ref)}
 
 
 def _advice(status: int, refusal: str) -> str:
