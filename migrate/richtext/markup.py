@@ -27,6 +27,9 @@ SOURCE_LAYOUT = re.compile(r"(?<![ \t])[ \t]*+[\r\n][ \t\r\n]*+")
 _VOID = frozenset(
     {"area", "base", "br", "col", "embed", "hr", "img", "input", "link", "meta", "param", "source", "track", "wbr"}
 )
+_FORMATTING = frozenset({"b", "big", "code", "em", "font", "i", "nobr", "s", "small", "strike", "strong", "tt", "u"})
+_TABLE_PARTS = frozenset({"table", "caption", "thead", "tbody", "tfoot", "tr", "td", "th"})
+_SCOPES = frozenset({"table", "applet", "marquee", "object", "template", "select", "foreignobject"})
 _CELL_PARTS = {"p", "td", "th"}
 _ENDS = {
     "li": {"p", "li"}, "dd": {"p", "dd", "dt"}, "dt": {"p", "dd", "dt"}, "option": {"option"},
@@ -55,23 +58,51 @@ def too_deep() -> Rejected:
 
 
 def tags(source: str) -> Iterator[Tag]:
-    stack: list[str] = []
+    """Follows the parser's rules for missing and stray end tags closely enough to bound the depth that it reaches."""
+    names: list[str] = []
+    openings: list[str] = []
+    reopened: set[str] = set()  # formatting that was never closed starts again in every later block
     for match in _TAG.finditer(source):
         name, closing = (match[2] or "").lower(), bool(match[1])
-        if closing:
-            while name in stack and stack.pop() != name:
-                pass
-        else:
-            ended = _ENDS.get(name, {"p"} if name in BLOCK_TAGS else ())
-            while stack and stack[-1] in ended:
-                stack.pop()
-        outside = len(stack)
-        drawn = match[0].endswith("/>") and (name == "svg" or "svg" in stack)
+        outside = _depth_after_closing(name, names) if closing else _depth_before_opening(name, names)
+        for index in range(outside + closing, len(names)):
+            if names[index] in _FORMATTING:
+                reopened.add(openings[index])
+        del names[outside:], openings[outside:]
+        drawn = match[0].endswith("/>") and (name == "svg" or "svg" in names)
         if name and not closing and name not in _VOID and not drawn:
-            stack.append(name)
-            if len(stack) > MAX_NESTING:
-                raise too_deep()
-        yield Tag(name, closing, match.start(), match.end(), outside, len(stack))
+            names.append(name)
+            openings.append(match[0])
+        if len(names) + len(reopened) > MAX_NESTING:
+            raise too_deep()
+        yield Tag(name, closing, match.start(), match.end(), outside, len(names))
+
+
+def _depth_before_opening(name: str, names: list[str]) -> int:
+    ended = _ENDS.get(name, {"p"} if name in BLOCK_TAGS else set())
+    depth = len(names)
+    for index in reversed(range(len(names) if ended else 0)):
+        if names[index] in ended:
+            depth = index
+        elif names[index] not in _FORMATTING and names[index] not in ("span", "a"):
+            break
+    return depth
+
+
+def _depth_after_closing(name: str, names: list[str]) -> int:
+    for index in reversed(range(len(names))):
+        held = names[index]
+        if held == name or (held in HEADINGS and name in HEADINGS):
+            return index
+        if name in _TABLE_PARTS:
+            shielded = held == "table"
+        elif name in BLOCK_TAGS:
+            shielded = held in _SCOPES or (name == "li" and held in ("ul", "ol"))
+        else:
+            shielded = held in _SCOPES or held in BLOCK_TAGS
+        if shielded:
+            break
+    return len(names)
 
 
 def check_depth(source: str) -> None:

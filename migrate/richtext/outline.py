@@ -60,7 +60,8 @@ def is_inline_element(node: Raw) -> bool:
 def _merged(steps: Iterable[Step]) -> list[Step]:
     merged: list[Step] = []
     filled = (step for step in steps if step.kind != "text" or step.text)
-    for (kind, label), run in groupby(filled, lambda step: step[:2]):
+    for (kind, label), group in groupby(filled, lambda step: step[:2]):
+        run = list(group)
         merged += [Step(kind, label, "".join(step.text for step in run))] if kind == "text" else run
     return merged
 

@@ -25,20 +25,21 @@ _KNOWN_ATTRS = frozenset({
     "rowspan", "start", "type", "dirty", "max-width", "asset_uid", "asset-alt", "content-type-uid", "sys-style-type",
     "data-type", "contenteditable", "allowfullscreen", "controls",
 })  # fmt: skip
+# Markdown's syntax forces a header row on every table and a line end on every code block.
+_MARKDOWN_PADDING = re.compile(r"<thead>\n<tr>\n(?:<th></th>\n)+</tr>\n</thead>(?=\n<tbody>)|\n(?=</code></pre>\n)")
 
 
 def read_html(source: str, lose: Lose) -> list[Node]:
-    return _Reader(lose, markdown=False).read(source)
+    return _Reader(lose).read(source)
 
 
 def read_markdown(source: str, lose: Lose) -> list[Node]:
-    return _Reader(lose, markdown=True).read(to_html(source))
+    return read_html(_MARKDOWN_PADDING.sub("", to_html(source)), lose)
 
 
 class _Reader:
-    def __init__(self, lose: Lose, markdown: bool) -> None:
+    def __init__(self, lose: Lose) -> None:
         self.lose = lose
-        self.markdown = markdown
 
     def read(self, source: str) -> list[Node]:
         return arrange(_settled(block) for block in arrange(self.content(parse(source), 0, False)))
@@ -89,8 +90,6 @@ class _Reader:
         return self.structure(tag, attrs, content, look) or self.unwrapped(tag, content, look)
 
     def structure(self, tag: str, attrs: dict[str, str], content: list[Node], look: dict[str, str]) -> list[Node]:
-        if tag == "table" and self.markdown:
-            content = _without_empty_header(content)
         if tag in _KINDS:
             return [Node(_KINDS[tag], content, look=look)]
         if tag in HEADINGS:
@@ -132,8 +131,7 @@ class _Reader:
     def code(self, element: LexborNode, content: list[Node], look: dict[str, str]) -> Node:
         named = element.css_first("[class*=language-]")
         language = re.search(r"language-(\S+)", named.attributes["class"] or "") if named else None
-        block = code_block(content, language[1] if language else "", look, self.lose)
-        return replace(block, text=block.text.removesuffix("\n")) if self.markdown else block
+        return code_block(content, language[1] if language else "", look, self.lose)
 
 
 def _image(attrs: dict[str, str], ref: Ref | None, look: dict[str, str]) -> Node:
@@ -158,15 +156,6 @@ def _with_image(nodes: list[Node], ref: Ref) -> list[Node]:
         replace(node, ref=ref) if node.kind == "image" else replace(node, children=_with_image(node.children, ref))
         for node in nodes
     ]
-
-
-def _without_empty_header(content: list[Node]) -> list[Node]:
-    """A Markdown table must have a header row, so one without has an empty one."""
-    rows = [node for node in content if node.kind == "row"]
-    cells = [cell for row in rows[:1] for cell in row.children if cell.kind == "cell"]
-    if len(rows) > 1 and all(cell.header and not cell.children for cell in cells):
-        return [node for node in content if node is not rows[0]]
-    return content
 
 
 def _settled(block: Node) -> Node:

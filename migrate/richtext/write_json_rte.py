@@ -1,5 +1,6 @@
 """The tree as Contentstack's JSON RTE. Nodes get their uids only when they are stored."""
 
+from migrate.errors import Rejected
 from migrate.model.values import ASSETS, Ref
 from migrate.richtext import losses
 from migrate.richtext.look import declarations
@@ -8,11 +9,14 @@ from migrate.richtext.stored import Raw
 from migrate.richtext.tree import MARKS, Node, walk
 
 _COLUMN_WIDTH = 250  # what the editor gives a new column
+_MAX_COVERED = 100_000  # a few bytes of row and column spans could otherwise ask for millions of void cells
 
 
 def write_json_rte(blocks: list[Node], lose: Lose) -> list[Raw]:
     if any(node.start != 1 for node in walk(blocks)):
         lose(losses.LIST_START)
+    if sum(node.span[0] * node.span[1] - 1 for node in walk(blocks)) > _MAX_COVERED:
+        raise Rejected(f"Merged table cells cover more than {_MAX_COVERED:,} places. Correct their spans.")
     return [_block(block) for block in blocks]
 
 

@@ -57,7 +57,7 @@ def _may_interrupt(previous: Node, block: Node) -> bool:
 def _block(node: Node) -> str:
     match node.kind:
         case "paragraph":
-            line = re.sub(r"(?<=[^\s>\\])<br>(?=[^\s<])", "  \n", _line(node.children))
+            line = _with_line_ends(_line(node.children))
             return _LINE_START.sub(lambda match: f"{match[0][:-1]}\\{match[0][-1]}", line)
         case "heading":
             return f"{'#' * node.level} {re.sub(r'#$', '&#35;', _line(node.children))}".rstrip()
@@ -121,8 +121,13 @@ def _line(nodes: list[Node]) -> str:
     return delimited if delimited == tagged or _rendered(delimited) == _rendered(tagged) else tagged
 
 
+def _with_line_ends(line: str) -> str:
+    broken = re.sub(r"(?<=[^\s>\\])<br>(?=[^\s<])", "  \n", line)
+    return broken if broken == line or _rendered(broken) == _rendered(line) else line
+
+
 def _rendered(line: str) -> str:
-    return re.sub(r"<(/?)s>", r"<\1del>", MARKDOWN.renderInline(line))
+    return re.sub(r"<(/?)s>", r"<\1del>", MARKDOWN.renderInline(line)).replace("<br />\n", _BREAK)
 
 
 def _trimmed(nodes: list[Node]) -> list[Node]:
