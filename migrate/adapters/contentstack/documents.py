@@ -92,13 +92,16 @@ class Assembler:
         return entry
 
     def _live(self, entry: Entry, locale: str, rows: dict[str, Record]) -> Saved:
-        """A record names a version but not the copy that it is of: that is the nearest copy that lists the record."""
+        """A record gives a version number but not its copy: that is the nearest one that can have been published."""
+        row = rows.get(locale) or next(iter(rows.values()))
+        number, time = whole(row.get("version")), text(row.get("time"))
         for holder in self._chains[locale]:
-            if holder in rows:
-                latest = entry.latest(holder)
-                number = whole(rows[holder].get("version"))
-                if number <= latest.number:
-                    return latest if latest.number == 1 else Saved(holder, number)
+            if (copy := entry.copies.get(holder)) is None or number > entry.latest(holder).number:
+                continue
+            made_later = bool(time) and time < text(copy.get("created_at"))
+            disowns = holder == locale and holder not in rows and "publish_details" in copy
+            if holder == self.schema.default_locale or not (made_later or disowns):
+                return Saved(holder, 1 if entry.latest(holder).number == 1 else number)
         return Saved(locale, 0)
 
     def decode(self, type_name: str, stored: Record) -> Fields:

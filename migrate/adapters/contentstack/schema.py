@@ -18,7 +18,7 @@ SYS_ASSETS = "sys_assets"
 
 # Forms of links that are not written in the usual way.
 BARE = "bare"  # references of old stacks: uids without their type
-CUSTOM = "custom"  # a custom field's asset: written like a reference
+CUSTOM = "custom"  # a custom field's link to an entry or asset: in no list unless it is multiple
 
 _LINK_SHAPE = Shape(
     LINK, {"title": Field("title", Kind.TEXT, "Title", "line"), "href": Field("href", Kind.TEXT, "URL", "line")}, "Link"
@@ -148,12 +148,12 @@ class _Reader:
             case "json" if metadata.get("allow_json_rte") and not custom:
                 return {"kind": Kind.RICH_TEXT, "form": "json-rte", "targets": targets}
             case "file":
-                return {"kind": Kind.ASSET, "form": CUSTOM if custom else ""}
+                return {"kind": Kind.ASSET}
             case "reference":
                 multiple = bool(metadata.get("ref_multiple") or definition.get("multiple"))
-                if targets == (ASSETS,):
-                    return {"kind": Kind.ASSET, "form": CUSTOM, "multiple": multiple}
-                form = BARE if isinstance(definition.get("reference_to"), str) else ""
+                form = CUSTOM if custom else BARE if isinstance(definition.get("reference_to"), str) else ""
+                if custom and targets == (ASSETS,):
+                    return {"kind": Kind.ASSET, "form": form}
                 return {"kind": Kind.REFERENCE, "form": form, "targets": targets, "multiple": multiple}
             case "taxonomy":
                 self.uses_terms = True

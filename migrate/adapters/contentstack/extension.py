@@ -1,0 +1,138 @@
+"""Adding to a stack what a wanted schema has and the stack lacks. Nothing that exists is changed or removed."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import structlog
+
+from migrate.adapters.contentstack.api import NEWER_API, Api, Refusal, route
+from migrate.adapters.contentstack.definitions import MAX_LABEL, Definer, content_types, global_fields
+from migrate.adapters.contentstack.paging import Listing
+from migrate.adapters.contentstack.records import Record, records, text
+from migrate.adapters.contentstack.schema import TERM
+from migrate.errors import Rejected
+from migrate.model.schema import ContentType, Schema, Shape
+
+log = structlog.get_logger()
+
+# By this a later run knows a stub from a type that someone designed, and completes it with its mandatory fields.
+_STUB = "Being created by cms-migrate. Run `cms-migrate schema --to contentstack --apply` to complete it."
+_EDITABLE = ("uid", "title", "description", "schema", "options", "field_rules")
+
+
+@dataclass(frozen=True)
+class Step:
+    noun: str  # the API's name for the kind of thing
+    name: str
+    body: Record
+    is_new: bool
+    adds: tuple[str, ...]  # for people
+
+    async def carry_out(self, api: Api) -> None:
+        kind, own = route(f"{self.noun}s"), route(f"{self.noun}s", self.name)
+        headers = NEWER_API if self.noun == "global_field" else None
+        method, path = ("POST", kind) if self.is_new else ("PUT", own)
+        try:
+            await api.call(method, path, json={self.noun: self.body}, headers=headers)
+        except Refusal as refusal:
+            if not (self.is_new and await _exists(api, own)):  # else a repeated request met its own result
+                raise Rejected(
+                    f"Contentstack refused the {self.noun.replace('_', ' ')} {self.name}: {refusal.reason} "
+                    "Change the mapping and run again; what was added so far stays."
+                ) from None
+
+
+async def plan(api: Api, wanted: Schema, environments: Iterable[str], taxonomies: Sequence[str]) -> list[Step]:
+    """In an order in which each step finds what it refers to."""
+
+    async def existing(noun: str, key: str) -> dict[str, Record]:
+        listing = Listing(api, f"/{noun}s", f"{noun}s", headers=NEWER_API if noun == "global_field" else None)
+        return {text(each.get(key)): each for each in await listing.all()}
+
+    steps = list(_locales(wanted, await existing("locale", "code")))
+    known = await existing("environment", "name")
+    for name in dict.fromkeys([*wanted.environments, *environments]):
+        if name not in known:
+            urls = [{"locale": wanted.default_locale, "url": ""}]
+            steps.append(Step("environment", name, {"name": name, "urls": urls}, True, (f"environment {name}",)))
+    if TERM in wanted.types and not taxonomies:
+        log.warning("taxonomy fields are left out until the stack has a taxonomy; add them after the terms are written")
+    definer = Definer(wanted, taxonomies)
+    types, shapes = await existing("content_type", "uid"), await existing("global_field", "uid")
+    # Types may refer to each other, and global fields to types, so every new type starts as a stub.
+    for model in content_types(wanted):
+        if model.name not in types:
+            types[model.name] = _stub(model, definer, types)
+            steps.append(Step("content_type", model.name, types[model.name], True, ()))
+    for shape in global_fields(wanted):
+        if shape.name in shapes:
+            steps += _completed("global_field", shapes[shape.name], definer.fields(shape))
+        else:
+            body = shapes[shape.name] = _heading(shape, shapes) | {"schema": definer.fields(shape)}
+            steps.append(Step("global_field", shape.name, body, True, (f"global field {shape.name}",)))
+    for model in content_types(wanted):
+        steps += _completed("content_type", types[model.name], definer.fields(model))
+    return steps
+
+
+def _locales(wanted: Schema, known: dict[str, Record]) -> Iterator[Step]:
+    master = next((code for code, each in known.items() if not each.get("fallback_locale")), wanted.default_locale)
+    for code in sorted(wanted.locales, key=lambda code: len(wanted.fallbacks(code))):
+        if code not in known:
+            fallback = wanted.locales[code] or master
+            body = {"code": code, "fallback_locale": fallback}
+            yield Step("locale", code, body, True, (f"locale {code}, falling back to {fallback}",))
+
+
+def _heading(model: ContentType | Shape, siblings: dict[str, Record]) -> Record:
+    title = (model.label or model.name)[:MAX_LABEL]
+    if any(each.get("title") == title for each in siblings.values()):  # titles are unique too
+        title = f"{title} ({model.name})"[-MAX_LABEL:]
+    return {"uid": model.name, "title": title}
+
+
+def _stub(model: ContentType, definer: Definer, siblings: dict[str, Record]) -> Record:
+    return _heading(model, siblings) | {
+        "description": _STUB,
+        "schema": [field for field in definer.fields(model) if field["uid"] == "title"],
+        "options": {"title": "title", "sub_title": [], "singleton": model.singleton, "is_page": False},
+    }
+
+
+def _completed(noun: str, stored: Record, wanted: list[Record]) -> Iterator[Step]:
+    uid = stored["uid"]
+    body = {key: stored[key] for key in _EDITABLE if key in stored}
+    added: list[str] = []
+    if stored.get("description") == _STUB and len(records(stored.get("schema"))) == 1:
+        yield Step(noun, uid, body | {"description": "", "schema": wanted}, False, (f"content type {uid}",))
+    elif (schema := _merged(records(stored.get("schema")), wanted, uid, added)) and added:
+        yield Step(noun, uid, body | {"schema": schema}, False, tuple(added))
+
+
+def _merged(stored: list[Record], wanted: list[Record], path: str, added: list[str]) -> list[Record]:
+    """Fields or kinds of block, with the missing ones appended and named in `added`."""
+    merged = {text(each.get("uid")): each for each in stored}
+    for new in wanted:
+        uid = new["uid"]
+        if (old := merged.get(uid)) is None:
+            merged[uid] = _optional(new)
+            added.append(f"{'field' if 'data_type' in new else 'block'} {path}.{uid}")
+        elif old.get("data_type") == new.get("data_type") and not old.get("reference_to"):
+            for key in {"schema", "blocks"} & old.keys() & new.keys():
+                merged[uid] = old | {key: _merged(records(old[key]), new[key], f"{path}.{uid}", added)}
+    return list(merged.values())
+
+
+def _optional(definition: Record) -> Record:
+    """Entries that exist must stay valid."""
+    inner = {key: [_optional(each) for each in definition[key]] for key in ("schema", "blocks") if key in definition}
+    relaxed = {key: value for key, value in definition.items() if key != "min_instance"}
+    return relaxed | inner | ({"mandatory": False} if "mandatory" in definition else {})
+
+
+async def _exists(api: Api, path: str) -> bool:
+    try:
+        await api.get(path)
+    except Refusal:
+        return False
+    return True

@@ -1,0 +1,110 @@
+"""Comparing versions, and tying the items of one version to those of another."""
+
+from collections.abc import Iterator, Mapping
+
+from migrate import richtext
+from migrate.adapters.contentstack.regions import asset_uid
+from migrate.model.schema import Field, Kind, Shape
+from migrate.model.values import ASSETS, Fields, Group, Ref, RichText, Single, Value, as_list, leaves
+
+
+def same_fields(one: Fields, two: Fields) -> bool:
+    """Equal but for the uids that the server gives to items and rich-text nodes."""
+    return one.keys() == two.keys() and all(_same(value, two[name]) for name, value in one.items())
+
+
+def _same(one: Value, two: Value) -> bool:
+    if isinstance(one, list) and isinstance(two, list):
+        return len(one) == len(two) and all(map(_same, one, two))
+    if isinstance(one, Group) and isinstance(two, Group):
+        return one.kind == two.kind and same_fields(one.fields, two.fields)
+    if isinstance(one, RichText) and isinstance(two, RichText):
+        return richtext.same(one, two)
+    return one == two and isinstance(one, bool) == isinstance(two, bool)
+
+
+def with_keys(fields: Fields, donor: Fields) -> Fields:
+    """Items without a key take that of the donor's item of the same position and kind, if no other item has it."""
+    return {name: _keyed(value, donor.get(name)) for name, value in fields.items()}
+
+
+def _keyed(value: Value, donor: Value) -> Value:
+    if isinstance(value, Group):
+        return (
+            Group(with_keys(value.fields, donor.fields), value.kind, value.key) if isinstance(donor, Group) else value
+        )
+    if not isinstance(value, list):
+        return value
+    return [
+        Group(with_keys(item.fields, twin.fields), item.kind, twin.key) if isinstance(item, Group) and twin else item
+        for item, twin in _twins(value, as_list(donor))
+    ]
+
+
+def _twins(items: list[Single], others: list[Single]) -> Iterator[tuple[Single, Group | None]]:
+    """Each item with the one of `others` that has its key, or else its position and kind."""
+    by_key = {other.key: other for other in others if isinstance(other, Group) and other.key}
+    taken = {item.key for item in items if isinstance(item, Group) and item.key}
+    for position, item in enumerate(items):
+        twin: Single | None = None
+        if isinstance(item, Group) and item.key:
+            twin = by_key.get(item.key)
+        elif position < len(others):
+            twin = others[position]
+        if isinstance(item, Group) and isinstance(twin, Group) and twin.kind == item.kind:
+            yield item, twin if item.key or twin.key not in taken else None
+        else:
+            yield item, None
+
+
+def keys_in(fields: Fields) -> Iterator[str]:
+    for value in fields.values():
+        for item in as_list(value):
+            if isinstance(item, Group):
+                yield item.key
+                yield from keys_in(item.fields)
+
+
+def has_shared(definitions: Mapping[str, Field], shapes: Mapping[str, Shape]) -> bool:
+    return any(
+        field.shared
+        or any(has_shared(shapes[name].fields, shapes) for name in (field.shape, *field.blocks.values()) if name)
+        for field in definitions.values()
+    )
+
+
+def with_shared(definitions: Mapping[str, Field], shapes: Mapping[str, Shape], fields: Fields, donor: Fields) -> Fields:
+    """`fields` with the donor's non-localizable values. An item that the donor lacks keeps its own."""
+
+    def merged(field: Field, item: Single, twin: Group | None) -> Single:
+        if not (isinstance(item, Group) and twin and (shape := field.shape or field.blocks.get(item.kind))):
+            return item
+        return Group(with_shared(shapes[shape].fields, shapes, item.fields, twin.fields), item.kind, item.key)
+
+    result: Fields = {}
+    for name, field in definitions.items():
+        value, given = fields.get(name), donor.get(name)
+        if field.shared:
+            value = given
+        elif field.kind in (Kind.GROUP, Kind.BLOCKS) and isinstance(value, list):
+            value = [merged(field, item, twin) for item, twin in _twins(value, as_list(given))]
+        elif field.kind is Kind.GROUP and not field.multiple and not isinstance(value, list):
+            group = merged(field, value or Group({}), given if isinstance(given, Group) else Group({}))
+            value = None if group == Group({}) else group
+        if value is not None:
+            result[name] = value
+    return result
+
+
+def assets_in(fields: Fields) -> set[str]:
+    """The uids of the assets that are linked, embedded, or named by their address in rich text."""
+    refs: set[Ref] = set()
+    urls: set[str] = set()
+    for leaf in leaves(Group(fields)):
+        if isinstance(leaf, Ref):
+            refs.add(leaf)
+        elif isinstance(leaf, RichText):
+            embedded, linked = richtext.mentions(leaf)
+            refs |= embedded
+            urls |= linked
+    return {ref.id for ref in refs if ref.type == ASSETS} | {uid for url in urls if (uid := asset_uid(url))}

@@ -1,0 +1,113 @@
+"""A live stack's assets and their folders."""
+
+from pathlib import Path
+
+import anyio
+
+from migrate.adapters.contentstack.api import Api, Refusal, route
+from migrate.adapters.contentstack.assets import folder_paths, normal, read_asset
+from migrate.adapters.contentstack.paging import Listing
+from migrate.adapters.contentstack.records import Record, record, text
+from migrate.adapters.http import Upload
+from migrate.errors import OutcomeUnknown, Rejected
+from migrate.model.document import Asset
+
+_NOT_FOUND = 145
+
+
+class Library:
+    def __init__(self, api: Api) -> None:
+        self._api = api
+        self._paths: dict[str, str] | None = None  # of folders, by uid
+        self._changing_folders = anyio.Lock()
+
+    async def load_folders(self) -> dict[str, str]:
+        listing = Listing(self._api, "/assets", "assets", {"include_folders": "true"}, {"is_dir": True})
+        paths = folder_paths(row for row in await listing.all() if row.get("is_dir"))
+        # A folder that was made while the list was on its way must not be forgotten, or it would be made again.
+        self._paths = {**(self._paths or {}), **paths}
+        return self._paths
+
+    async def asset(self, stored: Record) -> Asset:
+        parent, paths = text(stored.get("parent_uid")), self._paths or {}
+        if parent and parent not in paths:
+            paths = await self.load_folders()
+            paths.setdefault(parent, "")
+        return read_asset(stored, paths)
+
+    async def stored(self, uid: str) -> Record | None:
+        try:
+            body = await self._api.get(route("assets", uid), {"include_publish_details": "true"})
+        except Refusal as refusal:
+            if refusal.status != 404 and refusal.code != _NOT_FOUND:
+                raise
+            return None
+        return record(body.get("asset"))
+
+    async def find(self, name: str) -> list[Asset]:
+        rows = await Listing(self._api, "/assets", "assets", conditions={"title": normal(name)}).all()
+        rows.sort(key=lambda row: text(row.get("created_at")), reverse=True)
+        return [await self.asset(row) for row in rows if row.get("title") == normal(name)]
+
+    async def save(self, uid: str | None, wanted: Asset, file: Path | None) -> Record:
+        """Creates the asset if there is no uid."""
+        details: Record = {
+            "title": normal(wanted.name),
+            "description": wanted.description,
+            "parent_uid": await self._folder(wanted.folder),
+            "tags": list(wanted.tags),
+        }
+        path = route("assets", uid) if uid else "/assets"
+        if file is None:
+            if uid is None:
+                raise Rejected("An asset cannot be created without its file.")
+            return record((await self._api.call("PUT", path, json={"asset": details})).get("asset"))
+        texts = details | {"tags": ",".join(wanted.tags)}
+        body = await self._api.call(
+            "PUT" if uid else "POST",
+            path,
+            form={f"asset[{name}]": value for name, value in texts.items() if value},
+            upload=Upload("asset[upload]", wanted.filename, wanted.mime, file),
+            repeatable=uid is not None,
+        )
+        stored = record(body.get("asset"))
+        if not text(stored.get("uid")):
+            raise OutcomeUnknown("Contentstack's answer to the upload names no asset.")
+        # A form can neither empty a value nor carry a tag with a comma.
+        if uid and any((stored.get(name) or None) != (value or None) for name, value in details.items()):
+            return await self.save(uid, wanted, None)
+        return stored
+
+    async def delete(self, uid: str) -> None:
+        try:
+            await self._api.call("DELETE", route("assets", uid))
+        except Refusal as refusal:
+            if refusal.status != 404 and refusal.code != _NOT_FOUND:
+                raise
+
+    async def _folder(self, path: str) -> str | None:
+        names = [normal(name) for name in path.split("/") if name]
+        uid = None
+        for depth in range(1, len(names) + 1):
+            here = "/".join(names[:depth])
+            uid = self._uid_of(here) or await self._make_folder(here, uid)
+        return uid
+
+    def _uid_of(self, path: str) -> str | None:
+        return next((uid for uid, each in (self._paths or {}).items() if each == path), None)
+
+    async def _make_folder(self, path: str, parent: str | None) -> str:
+        folder = {"name": path.rpartition("/")[2]} | ({"parent_uid": parent} if parent else {})
+        async with self._changing_folders:
+            paths = await self.load_folders() if self._paths is None else self._paths
+            for _ in range(self._api.network.attempts):
+                if uid := self._uid_of(path):
+                    return uid
+                try:
+                    body = await self._api.call("POST", "/assets/folders", json={"asset": folder}, repeatable=False)
+                    self._paths = {**(self._paths or paths), text(record(body.get("asset")).get("uid")): path}
+                except (OutcomeUnknown, Refusal) as error:
+                    await self.load_folders()
+                    if isinstance(error, Refusal) and not self._uid_of(path):
+                        raise
+        raise Rejected(f"Contentstack kept failing to create the folder {path}. Run again.")

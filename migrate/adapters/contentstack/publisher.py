@@ -1,0 +1,178 @@
+"""Gathers the publish orders of concurrent writes into bulk calls.
+
+There is no background task: whoever waits also dispatches, and the first of a batch sends it.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Literal
+
+import anyio
+
+from migrate.adapters.contentstack.api import Api, Refusal
+from migrate.adapters.contentstack.documents import Saved, publish_rows
+from migrate.adapters.contentstack.library import Library
+from migrate.adapters.contentstack.orders import Courier, Order, Outcome
+from migrate.adapters.contentstack.records import Record, text, whole
+from migrate.adapters.contentstack.tasks import gather
+from migrate.errors import OutcomeUnknown
+from migrate.model.values import ASSETS, Ref
+
+_BATCH = 10  # items, and locales, in one call
+_MOMENT = 0.02  # seconds in which orders given together arrive
+_LINGER = 0.5  # how long a batch may wait to fill while entries are being saved
+_OVERDUE = 10.0  # after this, a batch goes before fuller ones
+_HEADROOM = 0.97
+
+
+@dataclass(eq=False)
+class _Ticket:
+    order: Order
+    since: float
+    batch: list["_Ticket"] = field(default_factory=list)
+    assigned: anyio.Event = field(default_factory=anyio.Event)
+    done: anyio.Event = field(default_factory=anyio.Event)
+    outcome: Outcome = field(default_factory=lambda: OutcomeUnknown("Publishing was cut short. Run again."))
+    alone: bool = False
+
+
+@dataclass
+class _AssetState:
+    lock: anyio.Lock = field(default_factory=anyio.Lock)
+    settled: set[str] | None = None  # the locales that need no publishing; None until the stack is asked
+
+
+class Publisher:
+    def __init__(self, api: Api, courier: Courier, library: Library, destinations: dict[str, str]) -> None:
+        """`destinations` are the environments' uids by name."""
+        self._api = api
+        self._courier = courier
+        self._library = library
+        self._destinations = destinations
+        self._queues: dict[object, list[_Ticket]] = {}
+        self._assets: dict[str, _AssetState] = {}
+        self._has_bulk = True
+        self._next_call = 0.0
+        self._saves = 0
+
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        """While entries are being saved, more orders will follow and the write budget is taken."""
+        self._saves += 1
+        try:
+            yield
+        finally:
+            self._saves -= 1
+
+    async def entry(
+        self, action: Literal["publish", "unpublish"], ref: Ref, saved: Saved, locale: str, *, alone: bool = False
+    ) -> None:
+        await self._submit(Order(action, ref, saved, (locale,), tuple(self._destinations)), alone)
+
+    def note_new_asset(self, uid: str) -> None:
+        self._assets[uid] = _AssetState(settled=set())
+
+    async def asset(self, uid: str, locales: Iterable[str]) -> None:
+        """Publishes it where it is not live yet. Where it is, a newer version is for its editor to publish."""
+        state = self._assets.setdefault(uid, _AssetState())
+        async with state.lock:
+            if state.settled is None:
+                if (stored := await self._library.stored(uid)) is None:  # deleted, or another stack's
+                    return
+                state.settled = set.intersection(*map(set, self._live_locales(stored).values()))
+            lacking = set(locales) - state.settled
+            await self._submit_asset(uid, 0, lacking, tuple(self._destinations))
+            state.settled |= lacking
+
+    async def changed_asset(self, uid: str) -> None:
+        """Publishes its latest version wherever an earlier one is live."""
+        stored = await self._library.stored(uid) or {}
+        places: dict[frozenset[str], list[str]] = {}
+        for environment, locales in self._live_locales(stored).items():
+            places.setdefault(locales, []).append(environment)
+        for locales, environments in places.items():
+            await self._submit_asset(uid, whole(stored.get("_version")), locales, tuple(environments))
+
+    def _live_locales(self, stored: Record) -> dict[str, frozenset[str]]:
+        rows = publish_rows(stored)
+        return {
+            name: frozenset(text(row.get("locale")) for row in rows if row.get("environment") in (uid, name)) - {""}
+            for name, uid in self._destinations.items()
+        }
+
+    async def _submit_asset(
+        self, uid: str, version: int, locales: Iterable[str], environments: tuple[str, ...]
+    ) -> None:
+        codes = sorted(locales)
+        parts = (tuple(codes[start : start + _BATCH]) for start in range(0, len(codes), _BATCH))
+        orders = (Order("publish", Ref(ASSETS, uid), Saved("", version), part, environments) for part in parts)
+        await gather(self._submit, orders)
+
+    async def _submit(self, order: Order, alone: bool = False) -> None:
+        ticket = _Ticket(order, anyio.current_time(), alone=alone or not self._has_bulk)
+        if not ticket.alone:
+            await self._travel_in_batch(ticket)
+        if outcome := await self._courier.send_one(order) if ticket.alone else ticket.outcome:
+            raise outcome
+
+    async def _travel_in_batch(self, ticket: _Ticket) -> None:
+        order = ticket.order
+        queue = self._queues.setdefault((order.action, order.locales, order.environments), [])
+        queue.append(ticket)
+        try:
+            self._dispatch()
+            while not ticket.assigned.is_set():
+                now = anyio.current_time()
+                pause = _MOMENT if now - ticket.since < _MOMENT else min(_LINGER / 2, self._next_call - now)
+                with anyio.move_on_after(pause if pause > 0 else _LINGER / 5):
+                    await ticket.assigned.wait()
+                self._dispatch()
+            if ticket.batch[:1] == [ticket]:
+                await self._send(ticket.batch)
+            elif not ticket.alone:
+                await ticket.done.wait()
+        finally:
+            if not ticket.assigned.is_set():
+                queue.remove(ticket)
+            elif ticket.batch[:1] == [ticket]:
+                for each in ticket.batch:
+                    each.done.set()
+
+    def _dispatch(self) -> None:
+        now = anyio.current_time()
+        linger = _LINGER if self._saves else _MOMENT
+
+        def is_ready(queue: list[_Ticket]) -> bool:
+            return len(queue) >= _BATCH or (bool(queue) and now - queue[0].since >= linger)
+
+        def urgency(queue: list[_Ticket]) -> tuple[bool, int, float]:
+            return now - queue[0].since > _OVERDUE, min(len(queue), _BATCH), -queue[0].since
+
+        while self._has_bulk and now >= self._next_call and (ready := list(filter(is_ready, self._queues.values()))):
+            queue = max(ready, key=urgency)
+            batch, queue[:] = queue[:_BATCH], queue[_BATCH:]
+            for ticket in batch:
+                ticket.batch = batch
+                ticket.assigned.set()
+            if rate := self._api.limits.rate("bulk"):
+                self._next_call = now + 1 / (rate * _HEADROOM)
+        # With the write budget idle, a few orders are done sooner one by one than in a bulk call per locale.
+        if not self._has_bulk or (not self._saves and sum(map(len, self._queues.values())) <= _BATCH):
+            for queue in filter(is_ready, self._queues.values()):
+                for ticket in queue:
+                    ticket.alone = True
+                    ticket.assigned.set()
+                queue.clear()
+
+    async def _send(self, batch: list[_Ticket]) -> None:
+        try:
+            outcomes = await self._courier.send_many([ticket.order for ticket in batch])
+        except Refusal as refusal:  # one item spoils a whole call, so each is then tried alone
+            if refusal.status in (403, 404) or "plan" in refusal.reason:
+                self._has_bulk = False
+            for ticket in batch:
+                ticket.alone = True
+            return
+        for ticket, outcome in zip(batch, outcomes, strict=True):
+            ticket.outcome = outcome

@@ -1,0 +1,117 @@
+"""A live stack, read and written through the management API."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from migrate.adapters.contentstack import extension
+from migrate.adapters.contentstack.copies import Copies
+from migrate.adapters.contentstack.documents import Entry, unknown_environment
+from migrate.adapters.contentstack.entries import Entries
+from migrate.adapters.contentstack.orders import Courier
+from migrate.adapters.contentstack.publisher import Publisher
+from migrate.adapters.contentstack.schema import TERM
+from migrate.adapters.contentstack.source import StackSource
+from migrate.adapters.contentstack.terms import term_id
+from migrate.adapters.contentstack.writer import EntryWriter
+from migrate.errors import Rejected, UsageError
+from migrate.model.document import Asset, Document, Version
+from migrate.model.schema import Schema
+
+
+class Contentstack(StackSource):
+    _publisher: Publisher | None = None
+
+    async def check_access(self) -> list[str]:
+        """The API tells a token nothing of its own rights, so only the environments can be checked."""
+        await self._opened()
+        return [str(error) for error in self._environment_problems()]
+
+    async def write(
+        self, current: Document | None, wanted: Document, created: Callable[[str], None]
+    ) -> Document | None:
+        entries = await self._ready(wanted.type)
+        schema = entries.assembler.schema
+        if wanted.type == TERM:
+            return await self._terms.write(current, wanted, schema.default_locale, created)
+        if unknown := sorted(wanted.locales.keys() - schema.locales.keys()):
+            raise Rejected(f"Contentstack has no locale {unknown[0]}. Add it, or correct mappings/site.toml.")
+        if problems := self._environment_problems():
+            raise problems[0]
+        entry = await self._entry_behind(current, entries) if current else Entry(wanted.type, "")
+        if current and not entry.copies and not wanted.locales:
+            return None
+        if current and _content(current) != _content(entries.assembler.document(entry)):
+            raise Rejected("The entry was changed in Contentstack a moment ago, so it was left alone. Run again.")
+        copies = Copies(entries, self._workflows, entry, wanted.marker, created)
+        syncs_stage = entries.assembler.syncs_stage(wanted.type)
+        await EntryWriter(copies, self._publishing(entries), wanted, syncs_stage=syncs_stage).run()
+        return self._remember(entries, copies.entry)
+
+    async def find(self, type_name: str, locale: str, version: Version, marker: str) -> list[str]:
+        entries = await self._ready(type_name)
+        if type_name != TERM:
+            return await entries.find(type_name, locale, version.fields.get("title"), marker)
+        found = await self._terms.read(term_id(version.fields), locale)
+        return [found.id] if found else []
+
+    async def upload(self, current: Asset | None, wanted: Asset, file: Path | None) -> Asset:
+        publisher = self._publishing(await self._opened())
+        stored = await self._library.save(current.id if current else None, wanted, file)
+        if current:
+            await publisher.changed_asset(current.id)
+        else:
+            publisher.note_new_asset(stored["uid"])
+        return await self._library.asset(stored)
+
+    async def find_assets(self, name: str) -> list[Asset]:
+        return await self._library.find(name)
+
+    async def delete_asset(self, asset: Asset) -> None:
+        await self._library.delete(asset.id)
+
+    async def missing(self, wanted: Schema) -> list[str]:
+        """What `extend` would add."""
+        return [line for step in await self._steps(wanted) for line in step.adds]
+
+    async def extend(self, wanted: Schema) -> list[str]:
+        """Adds the locales, environments, global fields, content types and fields that are missing, and names them."""
+        steps = await self._steps(wanted)
+        try:
+            for step in steps:
+                await step.carry_out(self._api)
+        finally:
+            self._entries = self._publisher = None
+            self._recent.clear()
+        return [line for step in steps for line in step.adds]
+
+    async def _steps(self, wanted: Schema) -> list[extension.Step]:
+        await self._opened()
+        return await extension.plan(self._api, wanted, self._destinations, await self._terms.taxonomies())
+
+    async def _entry_behind(self, current: Document, entries: Entries) -> Entry:
+        if current.unreadable:
+            raise Rejected(current.unreadable)
+        entry = self._recent.pop(current.ref, None)
+        if entry and entries.assembler.document(entry) == current:
+            return entry
+        return await entries.read(current.type, current.id)
+
+    def _environment_problems(self) -> list[UsageError]:
+        names = self._environments.values()
+        if not self._environment:
+            return [UsageError("No environment is set to publish to. Name one under [publish] in mappings/site.toml.")]
+        return [unknown_environment(name, names) for name in self._destinations if name not in names]
+
+    def _publishing(self, entries: Entries) -> Publisher:
+        if self._publisher is None:
+            uids = {name: uid for uid, name in self._environments.items()}
+            destinations = {name: uids[name] for name in self._destinations if name in uids}
+            self._publisher = Publisher(self._api, Courier(entries, self._library, uids), self._library, destinations)
+        return self._publisher
+
+
+def _content(document: Document) -> object:
+    return {
+        locale: [version and version.fields for version in (each.draft, each.published)]
+        for locale, each in document.locales.items()
+    }

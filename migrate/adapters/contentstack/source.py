@@ -1,0 +1,200 @@
+"""A live stack, read through the management API."""
+
+import hashlib
+from collections import Counter
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Self
+from urllib.parse import quote, urlsplit
+
+import anyio
+
+from migrate.adapters.contentstack import assets, documents
+from migrate.adapters.contentstack.api import NEWER_API, Api, Refusal, TokenKind
+from migrate.adapters.contentstack.entries import Entries
+from migrate.adapters.contentstack.library import Library
+from migrate.adapters.contentstack.paging import Listing, SortedPages
+from migrate.adapters.contentstack.records import Record, text
+from migrate.adapters.contentstack.regions import REGIONS, app_url_of, asset_hosts_of, asset_uid
+from migrate.adapters.contentstack.schema import STAGE, TERM, read_schema
+from migrate.adapters.contentstack.terms import Terms
+from migrate.adapters.http import Network
+from migrate.adapters.protocols import Traits
+from migrate.errors import AuthError, UsageError
+from migrate.limits import MAX_DOCUMENT_BYTES, MIB
+from migrate.model.document import Asset, Document
+from migrate.model.schema import Schema
+from migrate.model.values import ASSETS, Ref
+
+_REMEMBERED = 256
+
+
+class StackSource:
+    def __init__(
+        self,
+        *,
+        url: str,
+        api_key: str,
+        token: str,
+        token_kind: TokenKind = "management",
+        environment: str,
+        also_publish_to: Sequence[str] = (),
+        branch: str = "main",
+        system_fields: frozenset[str] = frozenset(),
+        publish_newer_drafts: bool = False,
+        rate: float | None = None,
+        rate_share: float = 1.0,
+        asset_hosts: Sequence[str] = (),
+        network: Network = Network(),  # noqa: B008 (it is frozen)
+    ) -> None:
+        url = url.strip().rstrip("/").removesuffix("/v3")
+        self._api_key = api_key.strip()
+        self._api = Api(url, self._api_key, token.strip(), token_kind, branch, rate, rate_share, network)
+        self._branch = branch
+        self._environment = environment
+        self._destinations = list(dict.fromkeys(filter(None, [environment, *also_publish_to])))
+        self._system_fields = system_fields
+        self._publish_newer_drafts = publish_newer_drafts
+        self._asset_hosts = [*asset_hosts_of(url), *asset_hosts]
+        self._library = Library(self._api)
+        self._terms = Terms(self._api)
+        self._environments: dict[str, str] = {}  # names by uid
+        self._workflows: list[Record] = []
+        self._entries: Entries | None = None
+        self._opening = anyio.Lock()
+        # A write follows a read of its document, and needs the version numbers that a Document leaves out.
+        self._recent: dict[Ref, documents.Entry] = {}
+        server = "" if url in REGIONS.values() else urlsplit(url).netloc
+        self.traits = Traits(
+            name="contentstack",
+            identity=hashlib.sha256(f"{self._api_key} {branch} {server}".encode()).hexdigest()[:16],
+            strict_links=False,
+            asset_fields=assets.ASSET_FIELDS,
+            in_flight=64,
+            writes_per_second=self._api.limits.rate("write") or 100,
+            separate_publish=True,
+            checks_drafts=True,
+            max_document_bytes=MAX_DOCUMENT_BYTES,
+            max_asset_bytes=100 * MIB,
+        )
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        await self._api.client.__aexit__(*error)
+
+    async def schema(self) -> Schema:
+        return (await self._opened()).assembler.schema
+
+    async def environment_usage(self) -> dict[str, int]:
+        """How many localizations are published in each environment."""
+        entries = await self._opened()
+        usage = Counter(dict.fromkeys(self._environments.values(), 0))
+        for type_name in entries.assembler.schema.types.keys() - {TERM}:
+            async for page in entries.pages(type_name):
+                keys = (key for entry in page for key, _ in documents.published_pairs(entry.copies))
+                usage.update(self._environments.get(key, key) for key in keys)
+        return {name: usage[name] for name in self._environments.values()}
+
+    async def scan(self, type_name: str) -> AsyncIterator[list[Document]]:
+        entries = await self._ready(type_name)
+        if type_name == TERM:
+            async for terms in self._terms.pages(entries.assembler.schema.default_locale):
+                yield terms
+            return
+        async for page in entries.pages(type_name):
+            await entries.add_live_versions(page)
+            yield [entries.assembler.document(entry) for entry in page]
+
+    async def read(self, ref: Ref) -> Document | None:
+        entries = await self._ready(ref.type)
+        if ref.type == TERM:
+            return await self._terms.read(ref.id, entries.assembler.schema.default_locale)
+        return self._remember(entries, await entries.read(ref.type, ref.id))
+
+    async def scan_assets(self) -> AsyncIterator[list[Asset]]:
+        await self._library.load_folders()
+        with closing(SortedPages(Listing(self._api, "/assets", "assets"))) as pages:
+            while not pages.finished:
+                if page := [await self._library.asset(row) for row in await pages.next() if not row.get("is_dir")]:
+                    yield page
+
+    async def read_asset(self, asset_id: str) -> Asset | None:
+        stored = await self._library.stored(asset_id)
+        return await self._library.asset(stored) if stored else None
+
+    async def download(self, asset: Asset, to: Path) -> None:
+        await self._api.client.download(asset.url, to, self._asset_hosts)
+
+    def asset_key(self, url: str) -> str | None:
+        return asset_uid(url)
+
+    def admin_url(self, ref: Ref, locale: str) -> str:
+        if not (app := app_url_of(self._api.client.base_url)) or ref.type == TERM:
+            return ""
+        page = f"assets/{ref.id}" if ref.type == ASSETS else f"content-type/{ref.type}/{locale}/entry/{ref.id}/edit"
+        return f"{app}/#!/stack/{self._api_key}/{quote(page)}?branch={quote(self._branch)}"
+
+    def _remember(self, entries: Entries, entry: documents.Entry) -> Document | None:
+        ref = Ref(entry.type, entry.uid)
+        self._recent.pop(ref, None)
+        if not entry.copies:
+            return None
+        self._recent[ref] = entry
+        if len(self._recent) > _REMEMBERED:
+            del self._recent[next(iter(self._recent))]
+        return entries.assembler.document(entry)
+
+    async def _ready(self, type_name: str) -> Entries:
+        entries = await self._opened()
+        if self._environment and self._environment not in self._environments.values():
+            raise documents.unknown_environment(self._environment, self._environments.values())
+        if type_name not in entries.assembler.schema.types and type_name != TERM:
+            raise UsageError(f'Contentstack has no content type "{type_name}". Correct the mapping that names it.')
+        return entries
+
+    async def _opened(self) -> Entries:
+        if self._entries is None:
+            async with self._opening:
+                self._entries = self._entries or await self._open()
+        return self._entries
+
+    async def _open(self) -> Entries:
+        listed = await self._definitions("locales")
+        locales = {text(each.get("code")): text(each.get("fallback_locale")) or None for each in listed}
+        masters = [text(each.get("code")) for each in listed if not each.get("fallback_locale")]
+        if not masters:
+            raise AuthError("Contentstack shows no master locale to this token. Use a token that may read all locales.")
+        # Locales of old stacks can lack a fallback too; the master is the one that came with the stack.
+        created = {text(each.get("code")): text(each.get("created_at")) for each in listed}
+        self._environments = {each["uid"]: text(each.get("name")) for each in await self._definitions("environments")}
+        schema = read_schema(
+            await self._definitions("content_types", {"include_global_field_schema": "true"}),
+            await self._definitions("global_fields", headers=NEWER_API),
+            locales,
+            min(masters, key=created.__getitem__),
+            self._environments.values(),
+            has_taxonomies=bool(await self._terms.taxonomies()),
+        )
+        self._workflows = await self._definitions("workflows") if STAGE in self._system_fields else []
+        assembler = documents.Assembler(
+            schema,
+            documents.environment_keys(self._environment, self._environments),
+            self._system_fields,
+            documents.stage_names(self._workflows),
+            self._publish_newer_drafts,
+        )
+        return Entries(self._api, assembler)
+
+    async def _definitions(
+        self, kind: str, params: Mapping[str, str] | None = None, headers: Mapping[str, str] | None = None
+    ) -> list[Record]:
+        try:
+            return await Listing(self._api, f"/{kind}", kind, params or {}, headers=headers).all()
+        except Refusal as refusal:
+            raise UsageError(
+                f"The {kind.replace('_', ' ')} could not be read from {self._api.client.base_url}. {refusal} "
+                "Check the region or url under [contentstack] in the config, and the token's permissions."
+            ) from None

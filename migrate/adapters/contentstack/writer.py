@@ -1,0 +1,258 @@
+"""Takes one entry to its wanted state.
+
+An entry has one line of versions per locale, and publishing names one of them. So what is to be live is saved and
+published first, and the drafts are saved last. A refused step is noted and the rest goes on.
+"""
+
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+
+import anyio
+from anyio.abc import TaskGroup
+
+from migrate.adapters.contentstack.copies import Copies
+from migrate.adapters.contentstack.documents import Saved
+from migrate.adapters.contentstack.items import assets_in, same_fields
+from migrate.adapters.contentstack.publisher import Publisher
+from migrate.adapters.contentstack.schema import STAGE
+from migrate.adapters.contentstack.tasks import gather, task_group
+from migrate.errors import ItemError, OutcomeUnknown, Rejected
+from migrate.model.document import Document
+from migrate.model.values import Fields, Ref
+
+
+@dataclass
+class _Goal:
+    """Content that is to go live in a locale."""
+
+    locale: str
+    fields: Fields
+    new_assets: set[str]
+    done: anyio.Event = field(default_factory=anyio.Event)
+
+
+class EntryWriter:
+    def __init__(self, copies: Copies, publisher: Publisher, wanted: Document, *, syncs_stage: bool) -> None:
+        self._copies = copies
+        self._publisher = publisher
+        self._master = copies.master
+        order = sorted(wanted.locales, key=lambda locale: (len(copies.schema.fallbacks(locale)), locale))
+        self._wanted = {locale: wanted.locales[locale] for locale in order}
+        own = {
+            locale: version.fields
+            for locale, each in self._wanted.items()
+            if not each.inherited and (version := each.draft or each.published)
+        }
+        self._drafts = {locale: copies.normal(fields) for locale, fields in own.items()}
+        self._published = {
+            locale: copies.normal(each.published.fields)
+            for locale, each in self._wanted.items()
+            if each.published and each.inherited != "linked" and not each.published_unknown
+        }
+        self._stages = {locale: str(fields[STAGE]) for locale, fields in own.items() if syncs_stage and STAGE in fields}
+        self._drafts_before = {locale: copies.latest(locale) for locale in copies.entry.copies}
+        self._needs_reload = syncs_stage  # the answer to a save does not give the stage
+        self._goals: dict[str, _Goal] = {}
+        self._under_way: list[tuple[str, _Goal]] = []  # with the locale of the copy that is being published
+        self._refused: list[tuple[str, Fields, Rejected]] = []
+        self._errors: list[ItemError] = []
+
+    async def run(self) -> None:
+        kept = [locale for locale in self._copies.entry.copies if self._keeps(locale)]
+        if not self._drafts and not kept:
+            await self._copies.remove_all()
+            return
+        if kept or await self._save_first():
+            await self._remove_copies()
+            async with self._publishing() as start:
+                await self._save_what_goes_live(start)
+                for locale in self._drafts:
+                    await self._save_draft(locale)
+        self._raise_errors()
+        if self._needs_reload:
+            await self._copies.reload()
+
+    def _keeps(self, locale: str) -> bool:
+        each = self._wanted.get(locale)
+        if locale in self._drafts or (each and each.inherited == "linked"):
+            return True
+        # Some stacks make a copy when fallback content is published. Removing it would only make it again.
+        entry, first = self._copies.entry, Saved(locale, 1)
+        untouched = entry.latest(locale) == first == entry.live.get(locale)
+        return untouched and locale in self._published and self._copies.holds(first, self._published[locale])
+
+    async def _save_first(self) -> bool:
+        """The entry needs one wanted copy before the others can be added or removed."""
+        for locale, draft in self._drafts.items():
+            for fields in (self._published.get(locale, draft), draft):
+                with self._noting_errors(Rejected):
+                    await self._save(locale, fields)
+                    return True
+        return False
+
+    async def _remove_copies(self) -> None:
+        copies = self._copies
+        doomed = [locale for locale in copies.entry.copies if not self._keeps(locale)]
+        # A master that the server made up goes too, also where the wanted one was refused.
+        if self._master in self._drafts and self._master in copies.entry.copies and not copies.is_genuine(self._master):
+            doomed.append(self._master)
+        for locale in doomed:
+            with self._noting_errors():
+                # Whether removing a copy also takes it off the site is not documented.
+                live = copies.entry.live
+                await gather(self._unpublish, [each for each in live if locale in (each, live[each].locale)])
+                await copies.remove(locale)
+        if doomed:
+            await copies.reload()
+
+    async def _save_what_goes_live(self, start: Callable[[Saved, _Goal], None]) -> None:
+        for locale in dict.fromkeys([*self._drafts, *self._published]):
+            for goal in self._goals.values():
+                if self._source(goal.locale) == locale:
+                    with self._noting_errors():
+                        if saved := await self._version_for(locale, goal):
+                            start(saved, goal)
+            if locale in self._drafts and locale not in self._copies.entry.copies:
+                with self._noting_errors():
+                    await self._save(locale, self._drafts[locale])
+
+    def _source(self, locale: str) -> str:
+        """The locale whose copy is to be shown in `locale`."""
+        chain = [locale, *self._copies.schema.fallbacks(locale)]
+        return next((each for each in chain if each in self._drafts), locale)
+
+    async def _version_for(self, source: str, goal: _Goal) -> Saved | None:
+        """The version to publish, saved now if need be; None if it is live already."""
+        copies, fields = self._copies, goal.fields
+        if source not in self._drafts:
+            raise Rejected(f"{goal.locale} is to serve fallback content, but none of its fallback locales has any.")
+        master = None
+        if copies.has_shared and source != self._master and not copies.is_latest(source, fields):
+            fields, master = self._with_shared_values(source, fields)
+            if self._is_live(goal.locale, fields):
+                return None
+        if not copies.is_latest(source, fields):
+            if not same_fields(fields, self._drafts[source]) and (older := await copies.find_older(source, fields)):
+                await self._set_stage(source)
+                return older
+            if master is not None and not same_fields(copies.aligned(source, fields), fields):
+                await self._save(self._master, master)
+            if not copies.is_latest(source, fields):
+                await self._save(source, fields)
+        await self._set_stage(source)
+        return copies.entry.latest(source)
+
+    def _with_shared_values(self, locale: str, fields: Fields) -> tuple[Fields, Fields | None]:
+        """A copy can only be saved with the master's latest shared values. Gives it, and the master that it needs."""
+        copies = self._copies
+        if self._master not in self._drafts or self._master not in copies.entry.copies:
+            return copies.aligned(locale, fields), None
+        fields, draft = copies.keyed(locale, fields), copies.keyed(self._master, self._drafts[self._master])
+        published = copies.keyed(self._master, self._published.get(self._master, draft))
+        for master in (draft, published):
+            if same_fields(copies.sharing(fields, master), fields):
+                return fields, master
+        if not same_fields(copies.sharing(fields, copies.keyed(locale, self._drafts[locale])), fields):
+            return fields, copies.sharing(draft, fields)  # it was published when the shared values were others
+        return copies.sharing(fields, published), published
+
+    def _is_live(self, locale: str, fields: Fields) -> bool:
+        return self._copies.holds(self._copies.entry.live.get(locale), fields)
+
+    async def _save_draft(self, locale: str) -> None:
+        copies, draft = self._copies, self._drafts[locale]
+        try:
+            in_place = copies.is_latest(locale, draft) or copies.is_latest(locale, copies.aligned(locale, draft))
+            if not in_place or copies.lacks_marker(locale):
+                await self._save(locale, draft)
+        except Rejected as error:
+            self._errors.append(error)
+            before = self._drafts_before.get(locale)
+            if before is not None and not copies.is_latest(locale, copies.aligned(locale, before)):
+                with self._noting_errors():
+                    await self._save(locale, before)
+        await self._set_stage(locale)
+
+    async def _save(self, locale: str, fields: Fields) -> None:
+        for refused_locale, refused_fields, error in self._refused:
+            if refused_locale == locale and same_fields(refused_fields, fields):
+                raise error
+        # Not every plan can publish a version other than the latest, so no save overtakes a publish.
+        for source, goal in self._under_way:
+            if source == locale or locale == self._master:
+                await goal.done.wait()
+        try:
+            with self._publisher.saving():
+                await self._copies.save(locale, fields)
+        except Rejected as error:
+            self._refused.append((locale, fields, error))
+            raise
+
+    async def _set_stage(self, locale: str) -> None:
+        if locale in self._stages and locale in self._copies.entry.copies:
+            with self._noting_errors():
+                await self._copies.set_stage(locale, self._stages.pop(locale))
+
+    @asynccontextmanager
+    async def _publishing(self) -> AsyncIterator[Callable[[Saved, _Goal], None]]:
+        """Publishes beside the saves, so that the wait for a bulk call holds none of them up."""
+        entry = self._copies.entry
+        self._goals = {
+            locale: _Goal(locale, fields, assets_in(fields) - self._live_assets(locale))
+            for locale, fields in self._published.items()
+            if not self._is_live(locale, fields)
+        }
+        async with task_group() as group:
+            for locale in entry.live.keys() - self._published.keys():
+                each = self._wanted.get(locale)
+                if not (each and (each.published_unknown or each.inherited == "linked")):
+                    self._start(group, locale, _Goal(locale, {}, set()), partial(self._unpublish, locale))
+            yield lambda saved, goal: self._start(group, saved.locale, goal, partial(self._publish, saved, goal))
+
+    def _start(self, group: TaskGroup, source: str, goal: _Goal, work: Callable[[], Awaitable[None]]) -> None:
+        async def run() -> None:
+            with self._noting_errors():
+                await work()
+            goal.done.set()
+
+        self._under_way.append((source, goal))
+        group.start_soon(run)
+
+    def _live_assets(self, locale: str) -> set[str]:
+        entry = self._copies.entry
+        stored = entry.stored(entry.live[locale]) if locale in entry.live else None
+        return assets_in(self._copies.content(stored)) if stored else set()
+
+    async def _publish(self, saved: Saved, goal: _Goal) -> None:
+        # Assets go first: once the entry is live, no later run would think of them.
+        await gather(self._publish_asset, sorted(goal.new_assets))
+        entry = self._copies.entry
+        is_older = saved != entry.latest(saved.locale)  # only a single call is documented to honour the version
+        await self._publisher.entry("publish", Ref(entry.type, entry.uid), saved, goal.locale, alone=is_older)
+        self._copies.entry.live[goal.locale] = saved
+        self._needs_reload |= saved.locale != goal.locale  # some stacks make a copy of published fallback content
+
+    async def _publish_asset(self, uid: str) -> None:
+        await self._publisher.asset(uid, [locale for locale, goal in self._goals.items() if uid in goal.new_assets])
+
+    async def _unpublish(self, locale: str) -> None:
+        entry = self._copies.entry
+        chain = [locale, *self._copies.schema.fallbacks(locale)]
+        source = next((each for each in chain if each in entry.copies), next(iter(entry.copies)))
+        await self._publisher.entry("unpublish", Ref(entry.type, entry.uid), entry.latest(source), locale)
+        self._copies.entry.live.pop(locale, None)
+
+    @contextmanager
+    def _noting_errors(self, kind: type[ItemError] = ItemError) -> Iterator[None]:
+        try:
+            yield
+        except kind as error:
+            self._errors.append(error)
+
+    def _raise_errors(self) -> None:
+        if unknown := [error for error in self._errors if isinstance(error, OutcomeUnknown)]:
+            raise unknown[0]
+        if self._errors:
+            raise Rejected(" ".join(dict.fromkeys(map(str, self._errors))))
