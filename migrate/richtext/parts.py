@@ -11,18 +11,22 @@ from migrate.errors import Rejected
 from migrate.model.values import Form, RichText
 from migrate.richtext.commonmark import MARKDOWN
 from migrate.richtext.markup import BLOCK_TAGS, tags
+from migrate.richtext.outline import same
 from migrate.richtext.stored import JSON_FORMS, decode, from_stored
 
 
 def split(value: RichText) -> list[RichText]:
     if value.form in JSON_FORMS:
         sources = [f"[{bytes(node).decode()}]" for node in msgspec.json.decode(value.source, type=list[msgspec.Raw])]
-    else:
-        try:
-            sources = _html_blocks(value.source) if value.form == "html" else _markdown_blocks(value.source)
-        except Rejected:
-            sources = [value.source]
-    return [RichText(value.form, source) for source in sources]
+        return [RichText(value.form, source) for source in sources]
+    try:
+        sources = _html_blocks(value.source) if value.form == "html" else _markdown_blocks(value.source)
+        parts = [RichText(value.form, source) for source in sources]
+        whole = join(value.form, parts)
+    except Rejected:
+        return [value]
+    # Broken markup can give the white space between blocks a meaning. It then stays in one piece.
+    return parts if whole and same(whole, value) else [value]
 
 
 def join(form: Form, parts: Iterable[RichText]) -> RichText | None:

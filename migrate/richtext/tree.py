@@ -126,8 +126,7 @@ def arrange(nodes: Iterable[Node]) -> list[Node]:
     for role, group in groupby(_lifted(nodes), _role):
         run = list(group)
         if role == "inline":
-            loose = all(node.kind == "image" or is_blank([node]) for node in run)
-            blocks += [node for node in run if node.kind == "image"] if loose else _text_block(Node("paragraph"), run)
+            blocks += [] if is_blank(run) else _text_block(Node("paragraph"), run)
         elif role == "item":
             blocks += _block(Node("list", run))
         elif role == "row":
@@ -196,7 +195,7 @@ def _text_block(block: Node, content: list[Node]) -> list[Node]:
         if not inline:
             blocks += arrange(run)
         elif block.kind == "paragraph" and len(solid) == 1 and solid[0].kind == "image":
-            blocks.append(replace(solid[0], look=_layered(block.look, solid[0].look)))
+            blocks.append(replace(solid[0], inline=False, look=_layered(block.look, solid[0].look)))
         elif solid or len(runs) <= 1:
             blocks.append(replace(block, children=joined(run)))
     return blocks

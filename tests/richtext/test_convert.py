@@ -195,3 +195,8 @@ def test_which_forms_hold_a_structure(content, forms):
 @pytest.mark.parametrize("sloppy", ["<p>a", "<p><span>a<p>b", "<p><b>a</p>", "<h1>a</h2>", "<ul><li>a<li>b</ul>"])
 def test_missing_end_tags_are_not_taken_for_depth(sloppy):
     assert plain_text(html(sloppy * 200)).count("a") == 200
+
+
+def test_images_side_by_side_stay_side_by_side():
+    source = '<ul><li><img src="/a" alt="a"><img src="/b" alt="b"></li></ul>'
+    assert crossed(crossed(html(source), "json-rte")[0], "html")[0].source == source

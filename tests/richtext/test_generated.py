@@ -102,6 +102,7 @@ def use_in_every_way(form, stored):
     assert not re.search(
         r"<(?!/?(p|h\d|ul|ol|li|pre|code|blockquote|t\w+|strong|em|u|del|su[bp]|[bh]r)\b)", richtext.safe_html(value)
     )
+    assert same(join(form, split(value)), value)
     other = join(form, split(value)[::-1]) or value
     for result in (richtext.relink(value, {}), richtext.keep_uids(value, other), richtext.revise(value, other, other)):
         assert same(result, value)
