@@ -8,6 +8,7 @@ MigrateError
 ├── Unreachable       a server or the disk stopped answering; the run ends (exit 1)
 └── ItemError         one document or asset failed; the rest goes on
     ├── Rejected      the server refused it, so nothing changed
+    │   └── FileMissing   an asset is listed, but its server has no file for it
     └── OutcomeUnknown  no clear answer came; the write may or may not have happened
 """
 
@@ -43,6 +44,10 @@ class ItemError(MigrateError):
 
 
 class Rejected(ItemError):
+    pass
+
+
+class FileMissing(Rejected):
     pass
 
 

@@ -15,7 +15,7 @@ import msgspec
 import structlog
 
 from migrate.adapters.pacing import Budget, Pacer
-from migrate.errors import OutcomeUnknown, Rejected, Unreachable
+from migrate.errors import FileMissing, OutcomeUnknown, Rejected, Unreachable
 from migrate.jsonio import parse_json
 from migrate.limits import MAX_ASSET_BYTES, MAX_RESPONSE_BYTES, MIB
 
@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 _CONNECTIONS = 8  # httpx's pool slows sharply beyond this
 _MAX_REDIRECTS = 5
+_SHORTEST_SECRET = 8  # anything shorter is a sandbox's, and may be a word of the message
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 
 
@@ -70,6 +71,8 @@ class Client:
         self.base_url = base_url.rstrip("/")
         self._origin = _origin(httpx.URL(base_url))
         self._credentials = dict(credentials)
+        tokens = (text.removeprefix("Bearer ") for name, text in credentials.items() if name != "branch")
+        self._secrets = [token.encode() for token in tokens if len(token) >= _SHORTEST_SECRET]
         self._pacer = pacer
         self._network = network
         self._connections = anyio.Semaphore(_CONNECTIONS, fast_acquire=True)
@@ -183,6 +186,8 @@ class Client:
                 finally:
                     await response.aclose()
                 self._pacer.observe(budget, time.monotonic() - started, response.headers)
+            for secret in self._secrets if response.is_error else ():  # a proxy's error page may quote the request
+                data = data.replace(secret, b"(secret)")
             return _judge(response, data)
 
     async def _read_bounded(self, response: httpx.Response) -> bytes:
@@ -212,6 +217,10 @@ class Client:
                     continue
                 if got.status_code == 429 or got.status_code >= 500:
                     raise _Retry(f"HTTP {got.status_code}", may_have_acted=False)
+                if got.status_code in (404, 410):
+                    raise FileMissing(
+                        f"{self.name} lists the asset but has no file for it. Upload the file there again."
+                    )
                 if got.status_code != 200:
                     raise Rejected(f"{self.name} answered HTTP {got.status_code} when asked for the file.")
                 return await _save(got, to)

@@ -51,11 +51,22 @@ class Group(Struct, frozen=True, omit_defaults=True, tag="group", tag_field="$")
     key: str = ""
 
 
+class File(Struct, frozen=True, tag="file", tag_field="$"):
+    """The bytes of an asset, by where they lie. It lets the engine treat an asset as a document."""
+
+    side: int
+    asset: str
+    revision: str
+    filename: str
+    mime: str
+    size: int
+
+
 class Unsynced(Struct, frozen=True, tag="unsynced", tag_field="$"):
     """Stands in a base where the two sides have never agreed on a value. Adapters never see it."""
 
 
-Single: TypeAlias = str | int | float | bool | Ref | RichText | Json | Group | Unsynced
+Single: TypeAlias = str | int | float | bool | Ref | RichText | Json | Group | File | Unsynced
 Value: TypeAlias = Single | list[Single] | None
 Fields: TypeAlias = dict[str, Value]
 Path: TypeAlias = tuple[str, ...]

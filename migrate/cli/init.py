@@ -1,0 +1,167 @@
+import os
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import anyio
+import tomlkit
+from pydantic import ValidationError
+
+from migrate import mapping
+from migrate.adapters.protocols import Source
+from migrate.cli.console import bulleted, say
+from migrate.config import Config, load_config
+from migrate.errors import MigrateError, UsageError
+from migrate.model.schema import Schema
+from migrate.project import SIDES, Project
+from migrate.userfiles import suggest
+
+_LOCAL_STRAPI = "http://127.0.0.1:1337"
+_USUAL_ENVIRONMENT = "production"
+_ENOUGH = 0.75  # of the fullest environment's content, for `production` to count as holding the site
+_HEAD = """\
+# Secrets go in the environment, or in a .env beside this file:
+# CONTENTSTACK_API_KEY, CONTENTSTACK_MANAGEMENT_TOKEN and STRAPI_API_TOKEN.
+
+"""
+_SYNC = """
+[sync]
+conflicts = "hold"     # hold | contentstack | strapi | newest
+deletes = "report"     # report | unpublish | delete
+max_deletes = "10%"    # a run that would delete or unpublish more stops first
+"""
+
+
+def main(arguments: Namespace) -> int:
+    folder, tables = arguments.config.parent, _tables(arguments)
+    files: dict[Path, str] = {arguments.config: _HEAD + tomlkit.dumps(tables) + _SYNC}
+    notices: list[str] = []
+    if arguments.config.exists():
+        config = load_config(arguments.config)
+        if _names_contentstack(arguments) or arguments.strapi_url:
+            _refuse_other_addresses(arguments, config, _validated(tables))
+    elif arguments.source != "strapi" and not _names_contentstack(arguments):
+        raise UsageError("Say where the stack is: --contentstack-region, --contentstack-url or --contentstack-export.")
+    else:
+        config = _validated(tables)
+        if not _names_contentstack(arguments):
+            notices.append(f"{arguments.config} assumes the region `na`. Change it if your stack is elsewhere.")
+    generated, environment = anyio.run(_generate, Project.of(folder, config), arguments, notices)
+    files |= {folder / "mappings" / name: text for name, text in generated.files.items()}
+    kept = [path for path in files if path.exists()]
+    for path in files.keys() - kept:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(files[path], encoding="utf-8")
+    written, notices = [str(path) for path in files if path not in kept], notices + generated.notices
+    following = {"contentstack": "schema --to strapi --out DIR", "strapi": "schema --to contentstack", "both": "check"}
+    lines = [
+        f"Wrote {len(written)} files. The mappings are in {folder / 'mappings'}: read them, and edit what you like."
+    ]
+    lines += bulleted("These were there already, and were left as they are:", map(str, kept))
+    lines += bulleted("Worth knowing:", notices)
+    lines.append(f"Next: `cms-migrate {following[arguments.source]}`.")
+    say(
+        arguments,
+        {"written": written, "kept": list(map(str, kept)), "environment": environment, "notices": notices},
+        lines,
+    )
+    return 0
+
+
+def _names_contentstack(arguments: Namespace) -> bool:
+    return bool(arguments.contentstack_region or arguments.contentstack_url or arguments.contentstack_export)
+
+
+def _tables(arguments: Namespace) -> dict[str, dict[str, Any]]:
+    export = arguments.contentstack_export
+    if export and not export.is_absolute():  # the config's paths start at its own folder
+        export = Path(os.path.relpath(export, arguments.config.parent))
+    given = {
+        "region": arguments.contentstack_region,
+        "url": arguments.contentstack_url,
+        "export": export and export.as_posix(),
+    }
+    address = {name: value for name, value in given.items() if value} or {"region": "na"}
+    return {
+        "contentstack": {**address, "branch": arguments.contentstack_branch or "main"},
+        "strapi": {"url": arguments.strapi_url or _LOCAL_STRAPI},
+    }
+
+
+def _validated(tables: dict[str, dict[str, Any]]) -> Config:
+    try:
+        return Config.model_validate(tables)
+    except ValidationError as error:
+        detail = error.errors()[0]
+        flag = "-".join(map(str, detail["loc"]))
+        raise UsageError(f"--{flag} {detail['msg'].removeprefix('Value error, ')}") from None
+
+
+def _refuse_other_addresses(arguments: Namespace, stored: Config, given: Config) -> None:
+    address = {"region", "url", "export"}
+    other_stack = stored.contentstack.model_dump(include=address) != given.contentstack.model_dump(include=address)
+    if (_names_contentstack(arguments) and other_stack) or (
+        arguments.strapi_url and stored.strapi.url != given.strapi.url
+    ):
+        raise UsageError(
+            f"{arguments.config} exists and names other addresses, and init never overwrites a file. "
+            "Edit it, or choose another with --config."
+        )
+
+
+async def _generate(project: Project, arguments: Namespace, notices: list[str]) -> tuple[mapping.Generated, str]:
+    source = None if arguments.source == "both" else SIDES.index(arguments.source)
+    schemas: list[Schema | None] = [None, None]
+    usage: dict[str, int] = {}
+    # The target need not exist yet. It is asked only at an address that the user gave, and only once.
+    named = (_names_contentstack(arguments), bool(arguments.strapi_url))
+    for side in (side for side in (0, 1) if source in (None, side) or named[side] or arguments.config.exists()):
+        needed = source in (None, side)
+        asked = project if needed else replace(project, network=replace(project.network, attempts=1))
+        try:
+            if side == 0:
+                async with asked.contentstack() as stack:
+                    schemas[0], usage = await stack.schema(), await stack.environment_usage()
+            else:
+                async with asked.strapi() as server:
+                    schemas[1] = await server.schema()
+        except MigrateError:
+            if needed:
+                raise
+    environment = _environment(arguments, schemas[0], usage, notices)
+    schema = schemas[source or 0]
+    assert schema
+    survey = mapping.Survey(schema)
+    if source is not None:
+        async with (
+            project.strapi() if source else project.contentstack(environment=environment if usage else "") as adapter
+        ):
+            await _take(survey, adapter)
+    return mapping.generate(source, (schemas[0], schemas[1]), survey, environment), environment
+
+
+async def _take(survey: mapping.Survey, source: Source) -> None:
+    for name in (await source.schema()).types:
+        async for page in source.scan(name):
+            for document in page:
+                survey.add(document)
+
+
+def _environment(arguments: Namespace, stack: Schema | None, usage: dict[str, int], notices: list[str]) -> str:
+    known = stack.environments if stack else ()
+    if chosen := arguments.environment:
+        if arguments.source != "strapi" and chosen not in known:
+            raise UsageError(
+                f"The stack has no environment `{chosen}`; it has {', '.join(known) or 'none'}.{suggest(chosen, known)}"
+            )
+        return str(chosen)
+    fullest = max(known, key=lambda name: usage.get(name, 0), default=_USUAL_ENVIRONMENT)
+    holds_site = _USUAL_ENVIRONMENT in known and usage.get(_USUAL_ENVIRONMENT, 0) >= _ENOUGH * usage.get(fullest, 0)
+    environment = _USUAL_ENVIRONMENT if holds_site else fullest
+    counts = ", ".join(f"{name} {usage.get(name, 0):,}" for name in known) or "none yet"
+    notices.append(
+        f"Published in the environment `{environment}` means published in Strapi (published localizations: {counts}). "
+        "To choose another, edit mappings/site.toml."
+    )
+    return environment

@@ -1,0 +1,91 @@
+"""The frame of every command that produces a report."""
+
+import shutil
+import sys
+from argparse import Namespace
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+
+import anyio
+
+from migrate import report as views
+from migrate.cli.console import controlled
+from migrate.cli.notification import notify
+from migrate.engine.controls import Controls
+from migrate.engine.policy import Guards, Policy
+from migrate.engine.workspace import Workspace
+from migrate.errors import Locked, MigrateError, UsageError
+from migrate.model.report import Report
+from migrate.project import Project
+
+Job = Callable[[Workspace, Guards, Controls], Awaitable[Report]]
+
+
+def policy_from(project: Project, arguments: Namespace) -> Policy:
+    to, overwrite = getattr(arguments, "to", None), getattr(arguments, "overwrite", False)
+    if overwrite and not to:
+        raise UsageError("--overwrite needs --to, to say which side gives way.")
+    return replace(
+        project.policy(to),
+        overwrite=overwrite,
+        types=_listed(arguments.type),
+        locales=_listed(arguments.locale),
+        entries=_listed(arguments.entry),
+    )
+
+
+def _listed(values: list[str]) -> frozenset[str]:
+    return frozenset(filter(None, (part.strip() for value in values for part in value.split(","))))
+
+
+def perform(project: Project, arguments: Namespace, policy: Policy, job: Job, *, writes: bool) -> int:
+    if arguments.report:
+        views.check_format(arguments.report)
+    guards = Guards(
+        None if getattr(arguments, "allow_deletes", False) else project.config.sync.delete_limit,
+        getattr(arguments, "allow_empty", False),
+        arguments.rebind,
+    )
+
+    async def work_and_report() -> int:
+        try:
+            async with project.workspace(policy, writes=writes) as work:
+                async with controlled() as controls:
+                    report = await job(work, guards, controls)
+                _show(report, arguments)
+                if writes:
+                    _keep(project, work, report)
+        except MigrateError as error:
+            if writes and not isinstance(error, Locked):
+                await notify(project, arguments.command, error)
+            raise
+        if writes and report.exit_code:
+            await notify(project, arguments.command, report)
+        return report.exit_code
+
+    return anyio.run(work_and_report)
+
+
+def _show(report: Report, arguments: Namespace) -> None:
+    if arguments.report:
+        views.save(report, arguments.report)
+    if arguments.json:
+        views.write_json(report, sys.stdout)
+    else:
+        views.print_text(report, sys.stdout, complete=arguments.full)
+
+
+def _keep(project: Project, work: Workspace, report: Report) -> None:
+    """Files this run's report, and prunes what belongs to runs that are no longer kept."""
+    reports = project.state / "reports"
+    reports.mkdir(mode=0o700, exist_ok=True)
+    path = reports / f"{report.run_id}.json"
+    views.save(report, path)
+    path.chmod(0o600)
+    kept = work.journal.history.prune(project.config.sync.keep_runs)
+    for old in reports.glob("*.json"):
+        if old.stem not in kept:
+            old.unlink()
+    for old in work.kept_files.glob("*"):
+        if old.name not in kept:
+            shutil.rmtree(old)

@@ -1,0 +1,133 @@
+"""config.toml, and the secrets that go with it."""
+
+import io
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from dotenv import dotenv_values
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from migrate.adapters.contentstack import REGIONS
+from migrate.errors import UsageError
+from migrate.limits import MIB
+from migrate.userfiles import read_text, suggest, validate
+
+
+def checked_url(text: str) -> str:
+    url = text.strip()
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not re.search(r"\s", url)
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError("should be an address that starts with https:// or http://")
+    if parts.username or parts.password:
+        raise ValueError("should not hold a user name or password; secrets belong in the environment or in .env")
+    return url
+
+
+Url = Annotated[str, AfterValidator(checked_url)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
+
+
+class ContentstackConfig(_Table):
+    region: str | None = None
+    url: Url | None = None
+    export: str | None = None
+    branch: str = "main"
+    rate: float | None = Field(None, ge=0)
+    rate_share: float = Field(1.0, gt=0, le=1)
+    asset_hosts: list[str] = []
+    publish_newer_drafts: bool = False
+    download_missing_assets: bool = False
+
+    @field_validator("region")
+    @classmethod
+    def _known_region(cls, region: str) -> str:
+        name = region.lower().replace("_", "-").replace(" ", "-")
+        if name not in REGIONS:
+            raise ValueError(f"should be one of {', '.join(REGIONS)}.{suggest(name, REGIONS)}")
+        return name
+
+    @model_validator(mode="after")
+    def _one_address(self) -> Self:
+        if sum(each is not None for each in (self.region, self.url, self.export)) != 1:
+            raise ValueError("should have exactly one of `region`, `url` and `export`")
+        return self
+
+
+class StrapiConfig(_Table):
+    url: Url
+    concurrency: int = Field(4, ge=1, le=8)
+    asset_hosts: list[str] = []
+    max_document_bytes: int = Field(MIB, gt=0)
+    max_asset_bytes: int = Field(200 * MIB, gt=0)
+
+
+class SyncConfig(_Table):
+    conflicts: Literal["hold", "contentstack", "strapi", "newest"] = "hold"
+    deletes: Literal["report", "unpublish", "delete"] = "report"
+    max_deletes: int | str = "10%"
+    keep_runs: int = Field(default=30, ge=1)
+    notify_url: Url | None = None
+
+    @field_validator("max_deletes")
+    @classmethod
+    def _count_or_share(cls, limit: int | str) -> int | str:
+        if not re.fullmatch(r"\d+|\d+(\.\d+)? ?%", str(limit)):
+            raise ValueError('should be a count such as 20, or a share such as "10%"')
+        return limit
+
+    @property
+    def delete_limit(self) -> int | float:
+        text = str(self.max_deletes)
+        return float(text.removesuffix("%")) / 100 if text.endswith("%") else int(text)
+
+
+class NetworkConfig(_Table):
+    timeout: float = Field(default=60, gt=0)
+    attempts: int = Field(default=8, ge=1, le=100)
+
+
+class Config(_Table):
+    contentstack: ContentstackConfig
+    strapi: StrapiConfig
+    sync: SyncConfig = SyncConfig()
+    network: NetworkConfig = NetworkConfig()
+
+
+def load_config(path: Path) -> Config:
+    if not path.exists():
+        raise UsageError(f"{path} does not exist. Run `cms-migrate init` to make it, or name another with --config.")
+    return validate(Config, path)
+
+
+class Secrets:
+    """From the environment, else from the `.env` beside the config."""
+
+    def __init__(self, folder: Path) -> None:
+        self._file = folder / ".env"
+        text = read_text(self._file) if self._file.is_file() else ""
+        self._stored = dotenv_values(stream=io.StringIO(text), interpolate=False)
+
+    def get(self, name: str) -> str:
+        value = (os.environ.get(name) or "").strip() or (self._stored.get(name) or "").strip()
+        if not re.fullmatch(r"[ -~]*", value):
+            raise UsageError(f"{name} holds a line break or a character that is not ASCII. Copy it again.")
+        return value
+
+    def require(self, *names: str) -> tuple[str, str]:
+        """The first of `names` that is set, and its value."""
+        for name in names:
+            if value := self.get(name):
+                return name, value
+        near = suggest(names[0], (each for each in self._stored if each.upper().startswith(names[0][:4])))
+        found = near.replace("Did you mean", "That file has").replace("?", ".")
+        raise UsageError(f"{' or '.join(names)} is not set. Put it in the environment or in {self._file}.{found}")

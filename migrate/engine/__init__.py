@@ -1,0 +1,1 @@
+"""Scan, pair, plan and apply. It names no vendor; `run.py` is the place to start reading."""

@@ -1,0 +1,256 @@
+"""Carries out one document's plan: read again, record the intent, write, and record the outcome."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from dataclasses import replace as changed
+
+import structlog
+from msgspec.structs import replace
+
+from migrate.engine import assets, inspection
+from migrate.engine.bases import next_base, version_of
+from migrate.engine.compare import arrived, same_version
+from migrate.engine.operations import combined, is_removal, operations
+from migrate.engine.scan import missing_file_setting
+from migrate.engine.scene import MISSED_LINKS
+from migrate.engine.workspace import Halted, Planned, Workspace
+from migrate.errors import FileMissing, ItemError, Rejected
+from migrate.journal.records import Intent, Link, Write, settlement
+from migrate.journal.stage import digest
+from migrate.model.document import SLOTS, Document, Version
+from migrate.model.report import Item, Note
+from migrate.model.sides import BOTH, Pair, Side, other, pair
+from migrate.model.values import ASSETS, Group
+
+log = structlog.get_logger()
+
+CHANGED_SINCE = "It changed after the plan was made. Make a new plan."
+_ROUNDS = 3  # a write can call for another, such as the marker on the original of a new copy
+
+
+@dataclass
+class Visit:
+    work: Workspace
+    run: str
+    key: int
+    seed: bool = False
+    reviewed: bool = False  # it comes from a saved plan, so it may not be planned afresh
+    release: Callable[[], None] = lambda: None
+
+    async def carry_out(self) -> None:
+        work = self.work
+        try:
+            for _ in range(_ROUNDS):
+                if not await self._round():
+                    break
+        except Halted as halted:
+            if halted.item:
+                self._report(halted.item)
+            with work.journal.checkpoint():
+                self._save_conflicts()
+        except ItemError as error:
+            refs = work.stage.pair(self.key).refs
+            self._report(replace(work.item(refs, work.documents(refs)), error=str(error)))
+
+    async def _round(self) -> bool:
+        """Returns whether the document should be planned once more."""
+        work = self.work
+        planned = work.plan(self.key, seed=self.seed)
+        if planned.written and await self._changed_since_scan(planned):
+            if self.reviewed and not work.stage.item(self.key):
+                raise Halted(replace(work.item(planned.case.refs, planned.actual), skipped=CHANGED_SINCE))
+            planned = work.plan(self.key, seed=self.seed)
+        item = work.describe(planned, foresee_rejections=False)
+        if planned.written:
+            refuse_if_unfit(work, planned, item)
+            self._record_intent(planned)
+        results, losses = list(planned.actual), list(item.losses)
+        for side in planned.written:
+            wanted = planned.plan.wanted[side]
+            assert wanted
+            try:
+                results[side] = await work.stores.write(self.run, side, results[side], wanted, self._on_created(side))
+            except ItemError as error:
+                await self._failed(planned, side, (results[0], results[1]), item, error)
+                return False
+            losses += inspection.altered(work.world, side, planned.actual[side], wanted, results[side])
+        self._report(replace(item, losses=losses))
+        complete = self._record_outcome(planned, (results[0], results[1]))
+        return bool(planned.written) and not self.seed and (planned.plan.owes_marker or not complete)
+
+    async def _changed_since_scan(self, planned: Planned) -> bool:
+        """Neither side has a conditional write, so the best we can do is look just before we overwrite."""
+        work, moved = self.work, False
+        steps = [
+            step
+            for side in planned.written
+            for step in operations(work.world, side, planned.actual[side], planned.plan.wanted[side])
+        ]
+        for side in BOTH if any(map(is_removal, steps)) else planned.written:
+            if (ref := planned.case.refs[side]).id:
+                moved |= digest(await work.stores.read(side, ref)) != digest(planned.actual[side])
+        return moved
+
+    def _on_created(self, side: Side) -> Callable[[str], None]:
+        def note(document_id: str) -> None:
+            work = self.work
+            refs = work.with_id(self.key, side, document_id)
+            with work.journal.checkpoint():
+                link, write = work.journal.link(self.key), work.journal.write(self.run, self.key, side)
+                assert link and write and write.after
+                work.journal.save_link(replace(link, refs=refs))
+                work.journal.save_write(self.run, replace(write, after=replace(write.after, id=document_id)))
+            if not work.traits[side].strict_links and refs[side].type != ASSETS:
+                self.release()
+
+        return note
+
+    def _record_intent(self, planned: Planned) -> None:
+        work, (link, case, actual, plan, written) = self.work, planned
+        attempts = tuple(list(link.intent.attempts[side]) if link.intent else [] for side in BOTH)
+        lookalikes = link.intent.lookalikes if link.intent else ()
+        with work.journal.checkpoint(durable=True):
+            for side in written:
+                wanted = plan.wanted[side]
+                assert wanted
+                if wanted not in attempts[side]:
+                    attempts[side].append(wanted)
+                if wanted.type == ASSETS and not wanted.id:
+                    lookalikes = tuple(work.stage.assets_named(side, assets.as_asset(wanted).name))
+                first = work.journal.write(self.run, self.key, side) or Write(self.key, side, actual[side], None, link)
+                work.journal.save_write(
+                    self.run, replace(first, after=wanted if wanted.locales else None, collateral=False)
+                )
+                if work.traits[side].strict_links and any(
+                    map(is_removal, operations(work.world, side, actual[side], wanted))
+                ):
+                    self._record_referrers(side, wanted)
+            intent = Intent(
+                case.documents, (attempts[0], attempts[1]), next_base(case, plan, plan.wanted)[0], lookalikes
+            )
+            work.journal.save_link(Link(self.key, case.refs, case.base, intent))
+
+    def _record_referrers(self, side: Side, target: Document) -> None:
+        """They are about to lose a link, which `undo` must be able to give back."""
+        work = self.work
+        for ref in work.stage.referrers(side, target.ref):
+            key, document = work.stage.key_of(side, ref), work.stage.document(side, ref)
+            if key and document and not work.journal.write(self.run, key, side):
+                link = work.journal.link(key) or Link(key, work.stage.pair(key).refs)
+                work.journal.save_write(self.run, Write(key, side, document, document, link, collateral=True))
+
+    def _record_outcome(self, planned: Planned, results: Pair[Document | None]) -> bool:
+        work, case, plan = self.work, planned.case, planned.plan
+        base, complete = next_base(case, plan, results)
+        settled = settlement((digest(results[0]), digest(results[1])), case.rules) if plan.settled and complete else ""
+        link = Link(self.key, work.stage.pair(self.key).refs, base, None, settled)
+        with work.journal.checkpoint():
+            if not any(results) or not (base.locales or all(results)):
+                work.journal.drop_link(self.key)
+            elif link != planned.link or planned.written:
+                work.journal.save_link(link)
+            self._record_results(planned.written, results)
+            self._save_conflicts()
+        return complete
+
+    def _record_results(self, sides: list[Side], results: Pair[Document | None]) -> None:
+        journal = self.work.journal
+        for side in sides:
+            if write := journal.write(self.run, self.key, side):
+                if write.before == results[side]:
+                    journal.drop_write(self.run, self.key, side)
+                else:
+                    journal.save_write(self.run, replace(write, after=results[side]))
+
+    async def _failed(
+        self, planned: Planned, side: Side, results: Pair[Document | None], item: Item, error: ItemError
+    ) -> None:
+        """Keeps what is known to have arrived. Whatever is in doubt stays an intent, for the next run to sort out."""
+        work, ref = self.work, self.work.stage.pair(self.key).refs[side]
+        lost_file = isinstance(error, FileMissing) and not ref.id
+        self._report(
+            replace(item, operations=[], losses=[Note("The asset's file is not to be had", cure=str(error))])
+            if lost_file
+            else replace(item, error=str(error))
+        )
+        log.warning("failed", type=item.type, ids=item.ids, reason=str(error))
+        results = pair(side, await work.stores.read(side, ref) if ref.id else None, results[other(side)])
+        if not isinstance(error, Rejected):
+            return
+        if all(digest(results[each]) == digest(planned.actual[each]) for each in BOTH):
+            with work.journal.checkpoint():
+                if planned.link.base.locales or planned.link.intent:
+                    work.journal.save_link(replace(planned.link, settled=""))
+                else:
+                    work.journal.drop_link(self.key)
+                if lost_file:
+                    work.journal.set(missing_file_setting(other(side), planned.case.refs[other(side)].id), "yes")
+                self._record_results(planned.written, results)
+                self._save_conflicts()
+        elif (partly := _but_for_publishing(work, planned, results)) is not None:
+            self._record_outcome(partly, results)
+        else:
+            with work.journal.checkpoint():
+                self._record_results(planned.written, results)
+
+    def _save_conflicts(self) -> None:
+        work = self.work
+        item = work.stage.item(self.key) or Item("", "", {})
+        if item.conflicts or not work.policy.locales:
+            work.journal.save_conflicts(self.run, self.key, work.policy.to, item)
+
+    def _report(self, item: Item) -> None:
+        """A document may be visited more than once; its item tells the net effect."""
+        work = self.work
+        refs = work.stage.pair(self.key).refs
+        who = work.item(refs, work.documents(refs)) if len(item.ids) < 2 or item.operations else item
+        item = replace(item, ids=who.ids, admin_urls=who.admin_urls)
+        if earlier := work.stage.item(self.key):
+            lasting = [loss for loss in earlier.losses if loss.reason not in MISSED_LINKS]
+            item = replace(
+                item,
+                operations=combined([] if earlier.error else earlier.operations, item.operations),
+                losses=list(dict.fromkeys(lasting + item.losses)),
+                conflicts=[conflict for conflict in earlier.conflicts if conflict.winner] + item.conflicts,
+            )
+        work.report(self.key, replace(item, losses=list(dict.fromkeys(item.losses))))
+
+
+def refuse_if_unfit(work: Workspace, planned: Planned, item: Item) -> None:
+    """Refusals of our own, which a plan foresees and a run obeys."""
+    losses = [loss for loss in item.losses if loss.reason not in MISSED_LINKS]
+    if work.mapping.losses_fail and losses:
+        raise Halted(
+            replace(item, error=f'{losses[0].reason} ({losses[0].field}), and the mappings say losses = "fail".')
+        )
+    for side in planned.written:
+        content_type = planned.case.rule.types[side]
+        if content_type.singleton and not planned.actual[side]:
+            taken = work.stage.ids(side, content_type.name)
+            if taken or not work.stage.claim(f"single {side}", content_type.name, planned.case.key):
+                reason = "The receiving type holds a single entry, and another is there. Map it to a collection type."
+                raise Halted(replace(item, error=reason))
+
+
+def _but_for_publishing(work: Workspace, planned: Planned, results: Pair[Document | None]) -> Planned | None:
+    """If every draft arrived and only publishing was refused: the plan without those publishes."""
+    outcomes = {}
+    for codes, outcome in planned.plan.outcomes.items():
+        outcomes[codes] = changed(outcome, kept=set(outcome.kept))
+        for side in planned.written:
+            for slot in SLOTS:
+                before, wanted, held = (
+                    version_of(each[side], codes[side], slot) for each in (planned.actual, planned.plan.wanted, results)
+                )
+                if _landed(wanted, held, work.traits[side].strict_links and slot == "published"):
+                    continue
+                if slot == "draft" or planned.link.intent or not same_version(before, held):
+                    return None
+                outcomes[codes].kept.add(slot)
+    return planned._replace(plan=changed(planned.plan, outcomes=outcomes, settled=False))
+
+
+def _landed(wanted: Version | None, held: Version | None, links_may_drop: bool) -> bool:
+    if not (wanted and held):
+        return wanted is held
+    return arrived(Group(wanted.fields), Group(held.fields), links_may_drop=links_may_drop)

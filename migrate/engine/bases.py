@@ -1,0 +1,61 @@
+"""The bases to keep once a plan has been carried out."""
+
+from msgspec.structs import replace
+
+from migrate.engine.case import Case, Outcome, Plan, locale_key
+from migrate.engine.compare import same
+from migrate.journal.records import Base
+from migrate.model.document import SLOTS, Document, Slot, Version
+from migrate.model.schema import ContentType
+from migrate.model.sides import BOTH, Pair, Side
+from migrate.model.values import Fields, File
+
+
+def version_of(document: Document | None, locale: str, slot: Slot) -> Version | None:
+    localization = document.locales.get(locale) if document else None
+    return localization.version(slot) if localization else None
+
+
+def next_base(case: Case, plan: Plan, results: Pair[Document | None]) -> tuple[Base, bool]:
+    """From what the sides returned; and whether all that they returned is accounted for."""
+    locales, complete = dict(case.base.locales), True
+    for codes, outcome in plan.outcomes.items():
+        base = outcome.base
+        if base is None:
+            locales.pop(locale_key(codes), None)
+            continue
+        for slot in set(SLOTS) - outcome.kept:
+            versions = []
+            for side in BOTH:
+                before, wanted, result = (
+                    version_of(each[side], codes[side], slot) for each in (case.documents, plan.wanted, results)
+                )
+                if wanted and outcome.sides[side]:
+                    agreed = _agreed(case.rule.types[side], before, wanted, result or wanted)
+                    complete &= agreed.fields == (result or wanted).fields
+                    versions.append(_held_back(agreed, outcome, slot, side))
+            base = replace(base, **{slot: (versions[0], versions[1]) if len(versions) == 2 else None})
+        locales[locale_key(codes)] = base
+    return Base(locales, plan.owes_marker), complete
+
+
+def _agreed(content_type: ContentType, before: Version | None, wanted: Version, result: Version) -> Version:
+    """What we wrote, as the side returned it. Any other change in `result` is somebody else's, and yet to be seen."""
+    if result.fields == wanted.fields:
+        return result
+    fields: Fields = {}
+    for name in {**result.fields, **wanted.fields}:
+        ours, theirs = wanted.fields.get(name), result.fields.get(name)
+        read_only = name in content_type.fields and content_type.fields[name].access == "read-only"
+        written = not read_only and (before is None or before.fields.get(name) != ours)
+        written |= isinstance(theirs, File)  # saving an asset's metadata may move its revision
+        if (value := theirs if written or same(ours, theirs) else ours) is not None:
+            fields[name] = value
+    return replace(result, fields=fields)
+
+
+def _held_back(version: Version, outcome: Outcome, slot: Slot, side: Side) -> Version:
+    if slot not in outcome.held or not outcome.held[slot][side]:
+        return version
+    fields = version.fields | outcome.held[slot][side]
+    return replace(version, fields={name: value for name, value in fields.items() if value is not None})

@@ -1,0 +1,57 @@
+"""The planner's input and output for one document."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from migrate.engine.scene import Findings
+from migrate.journal.records import Base, LocaleBase
+from migrate.mapping.rules import TypeRule
+from migrate.model.document import Document, Localization, Slot
+from migrate.model.report import Note
+from migrate.model.sides import Pair
+from migrate.model.values import Fields, Ref
+
+
+@dataclass(frozen=True)
+class Case:
+    key: int
+    rule: TypeRule
+    refs: Pair[Ref]
+    documents: Pair[Document | None]
+    base: Base
+    rules: str  # names the field rules now in force
+    rules_named: Callable[[str], frozenset[str]]
+    demanded: frozenset[Pair[str]] = frozenset()  # locales in which other documents link to it
+    seed: bool = False  # create just one draft, so that the rest of a cycle has an id to link to
+
+    @property
+    def name(self) -> str:
+        return " ".join((self.rule.name, self.refs[0].id, self.refs[1].id))
+
+
+def locale_key(locales: Pair[str]) -> str:
+    return " ".join(locales)
+
+
+@dataclass
+class Outcome:
+    """What becomes of one locale."""
+
+    sides: list[Localization | None]
+    base: LocaleBase | None  # its flags hold; its versions are replaced by what the sides return, unless `kept`
+    kept: set[Slot] = field(default_factory=set)
+    held: dict[Slot, Pair[Fields]] = field(default_factory=dict)  # top-level fields whose base stays behind
+
+    @property
+    def pending(self) -> bool:
+        return any(any(fields) for fields in self.held.values())
+
+
+@dataclass
+class Plan:
+    wanted: Pair[Document | None]
+    outcomes: dict[Pair[str], Outcome]
+    findings: Findings
+    deletions: list[Note]
+    settled: bool  # once it is carried out, nothing is left to do until an editor changes something
+    owes_marker: bool

@@ -1,0 +1,61 @@
+"""When two values of one side are the same."""
+
+from migrate import richtext
+from migrate.model.document import Version
+from migrate.model.values import Fields, File, Group, Ref, RichText, Value, leaves
+
+SIZE_ROUNDING = 10  # bytes; see Asset.size
+
+
+def same(a: Value, b: Value) -> bool:
+    """Equal in all that an editor can see: the ids that a side gives to items and nodes do not count."""
+    if a == b:
+        return True
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(same, a, b))
+    if isinstance(a, Group) and isinstance(b, Group):
+        return a.kind == b.kind and same_fields(a.fields, b.fields)
+    if isinstance(a, RichText) and isinstance(b, RichText):
+        return a.form == b.form and richtext.same(a, b)
+    if isinstance(a, File) and isinstance(b, File):
+        if (a.side, a.asset) == (b.side, b.asset):
+            return (a.revision, a.size) == (b.revision, b.size)
+        return abs(a.size - b.size) <= SIZE_ROUNDING  # neither side offers a checksum
+    return False
+
+
+def same_fields(a: Fields, b: Fields) -> bool:
+    return a == b or all(same(a.get(name), b.get(name)) for name in a.keys() | b.keys())
+
+
+def same_version(a: Version | None, b: Version | None) -> bool:
+    return same_fields(a.fields, b.fields) if a and b else a is b
+
+
+def refs_in(value: Value) -> list[Ref]:
+    return [leaf for leaf in leaves(value) if isinstance(leaf, Ref)]
+
+
+def without_links(value: Value) -> Value:
+    if isinstance(value, Ref):
+        return None
+    if isinstance(value, list):
+        items = [without_links(item) for item in value]
+        return [item for item in items if item is not None and not isinstance(item, list)] or None
+    if isinstance(value, Group):
+        fields: Fields = {
+            name: kept for name, child in value.fields.items() if (kept := without_links(child)) is not None
+        }
+        return Group(fields, value.kind) if fields or value.kind else None
+    return value
+
+
+def arrived(sent: Value, held: Value, *, links_may_drop: bool) -> bool:
+    """Whether `held` is what a side makes of `sent`."""
+    if same(sent, held):
+        return True
+    if isinstance(sent, File) and isinstance(held, File):
+        return sent.side != held.side and sent.mime.startswith("image/")  # a side may re-encode images
+    if not links_may_drop or not same(without_links(sent), without_links(held)):
+        return False
+    return set(refs_in(held)) < set(refs_in(sent))

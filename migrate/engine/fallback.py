@@ -1,0 +1,77 @@
+"""Derived localizations: a locale that one side serves from its fallback is a real one on a side without fallback.
+
+The planner is shown such a locale as if it were there, holding the fallback's content. So the copy follows its source,
+and only an edit of the copy makes it a localization of its own.
+"""
+
+from msgspec.structs import replace
+
+from migrate.engine.case import Outcome
+from migrate.engine.compare import same_version
+from migrate.journal.records import LocaleBase
+from migrate.model.document import Localization
+from migrate.model.schema import Schema
+from migrate.model.sides import Side, other
+
+
+def falls_back(schema: Schema) -> bool:
+    return any(schema.locales.values())
+
+
+def source_of(schema: Schema, locales: dict[str, Localization], locale: str) -> str | None:
+    """The locale whose content `locale` would inherit."""
+    return next((code for code in schema.fallbacks(locale) if code in locales and not locales[code].inherited), None)
+
+
+def view(
+    own: Localization | None, source: Localization | None, theirs: Localization | None, base: LocaleBase, demanded: bool
+) -> tuple[Localization | None, LocaleBase]:
+    """The locale as the planner sees it on the side with fallback. `source` is the fallback's, as it is to be."""
+    if own and not own.inherited:
+        return own, replace(base, inherited=False, follows_live=False)
+    if own:
+        return replace(own, draft=source.draft if source else own.draft), replace(
+            base, inherited=True, follows_live=False
+        )
+    if not source:
+        return None, base
+    if not base.inherited:
+        marked = bool(theirs and theirs.inherited)
+        if base.draft or base.removed or not (marked or (demanded and not theirs)):
+            return None, base
+        follows = not theirs or (theirs.inherited == "linked" and bool(theirs.published) == bool(source.published))
+        base = replace(base, inherited=True, follows_live=follows)
+    if base.follows_live:
+        return Localization(source.draft, source.published, "linked", source.published_unknown), base
+    return Localization(source.draft, None, "linked"), base
+
+
+def conclude(outcome: Outcome, side: Side, shown: Localization) -> None:
+    """Decides from the merge's result whether the locale still inherits."""
+    wanted, base = outcome.sides[side], outcome.base
+    if not wanted or not base:
+        return
+    republished = not same_version(wanted.published, shown.published)
+    own_text = wanted.published and republished and not same_version(wanted.published, wanted.draft)
+    if own_text or not same_version(wanted.draft, shown.draft):
+        outcome.sides[side] = replace(wanted, inherited="")
+        outcome.base = replace(base, inherited=False, follows_live=False)
+    elif republished:
+        outcome.sides[side] = replace(wanted, inherited="served" if wanted.published else shown.inherited)
+        outcome.base = replace(base, follows_live=False)
+
+
+def adopt(outcome: Outcome, side: Side, source: Localization, their_source: Localization | None) -> None:
+    """A copy that is marked as derived, and still equals its source, goes back as inherited."""
+    theirs, wanted = outcome.sides[other(side)], outcome.sides[side]
+    if not (theirs and theirs.inherited and wanted and their_source and outcome.base):
+        return
+    if not same_version(theirs.draft, their_source.draft):
+        return
+    as_live = same_version(theirs.published, their_source.published)
+    if theirs.published and not (as_live or same_version(theirs.published, their_source.draft)):
+        return
+    follows = theirs.inherited == "linked" and as_live
+    published = None if not theirs.published else source.published if as_live else source.draft
+    outcome.sides[side] = Localization(source.draft, published, "served" if published and not follows else "linked")
+    outcome.base = replace(outcome.base, inherited=True, follows_live=follows)

@@ -1,0 +1,175 @@
+"""Three-way merge of references and assets.
+
+A link can be absent from a side without anyone having removed it: its target is not there, or not published, or the
+side dropped it when the target went. Such links are put back before the merge, so their absence is never an edit, and
+they are written as soon as they would hold.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from migrate.engine.scene import At, Merged, Scene
+from migrate.engine.sequences import weave
+from migrate.mapping.rules import FieldRule, LinkRule
+from migrate.model.document import Slot
+from migrate.model.schema import Kind
+from migrate.model.sides import BOTH, Pair, Side, other, pair
+from migrate.model.values import UNSYNCED, Ref, Single, Value, as_list
+
+
+class Target(NamedTuple):
+    """What a link points to, in terms that hold for both sides."""
+
+    key: int | None  # of the pair
+    stray: tuple[Side, Ref] | None  # if there is no pair
+    repeat: int
+
+
+@dataclass
+class LinkMerge:
+    scene: Scene
+    field: FieldRule
+    rule: LinkRule
+    at: At
+    owner: Side | None = None
+
+    def carry(self, value: Value, to: Side) -> Value:
+        return self._written(list(self._targets(other(to), value)), to, {})
+
+    def merge(self, base: Pair[Value], now: Pair[Value]) -> Merged:
+        if base == now == (None, None):
+            return Merged(now, now)
+        scene = self.scene
+        held = (self._targets(0, now[0]), self._targets(1, now[1]))
+        if UNSYNCED in base:
+            return self._first_meeting(base, now, held)
+        were = (self._targets(0, base[0]), self._targets(1, base[1]))
+        agreed = weave(list(were[0]), list(were[1]), were[1])
+        meant = [self._meant(side, agreed, were[side], held[side]) for side in BOTH]
+        changed = [side for side in BOTH if meant[side] != agreed]
+        unwanted = any(scene.overwrites(side) or self.owner == other(side) for side in changed)
+        if meant[0] != meant[1] and (unwanted or len(changed) == 2):
+            if len(changed) == 2 and self._agree(held):
+                return self._settle(weave(meant[0], meant[1], meant[1]), now, held)
+            winner = scene.conflict(self.at, base, now, self.owner)
+            return Merged(now, base) if winner is None else self._impose(winner, meant[winner], now, held)
+        if len(changed) == 1 and not scene.writable[other(changed[0])]:
+            return Merged(now, base)
+        return self._settle(meant[changed[0]] if changed else agreed, now, held)
+
+    def _first_meeting(self, base: Pair[Value], now: Pair[Value], held: Pair[dict[Target, Ref]]) -> Merged:
+        if self._agree(held):
+            return self._settle(weave(list(held[0]), list(held[1]), held[1]), now, held)
+        winner = self.scene.conflict(self.at, base, now, None if self.scene.policy.compare else self.owner)
+        return Merged(now, base) if winner is None else self._impose(winner, list(held[winner]), now, held)
+
+    def _agree(self, held: Pair[dict[Target, Ref]]) -> bool:
+        return any(self._holding(list(held[other(to)]), to, held[to]) == list(held[to]) for to in BOTH) or (
+            self._holding(list(held[0]), 1, held[1]) == [each for each in held[1] if each in held[0]]
+            and self._holding(list(held[1]), 0, held[0]) == [each for each in held[0] if each in held[1]]
+        )
+
+    def _impose(self, winner: Side, targets: list[Target], now: Pair[Value], held: Pair[dict[Target, Ref]]) -> Merged:
+        to = other(winner)
+        if self.scene.writable[to]:
+            return self._settle(targets, now, held)
+        refs: list[Single] = [ref for target in held[to] if (ref := self._ref(target, winner))]
+        return Merged(now, pair(to, now[to], refs or None))
+
+    def _settle(self, targets: list[Target], now: Pair[Value], held: Pair[dict[Target, Ref]]) -> Merged:
+        values = list(now)
+        for side in BOTH:
+            if self.scene.policy.to != other(side):
+                written = self._written(targets, side, held[side])
+                if self.scene.writable[side] and self._holding(targets, side, held[side]) != list(held[side]):
+                    values[side] = written
+        return Merged((values[0], values[1]), (values[0], values[1]))
+
+    def _targets(self, side: Side, value: Value) -> dict[Target, Ref]:
+        seen: Counter[Ref] = Counter()
+        targets = {}
+        for ref in as_list(value):
+            if isinstance(ref, Ref):
+                key = self.scene.world.key_of(side, ref)
+                targets[Target(key, (side, ref) if key is None else None, seen[ref])] = ref
+                seen[ref] += 1
+        return targets
+
+    def _meant(
+        self, side: Side, agreed: list[Target], were: dict[Target, Ref], held: dict[Target, Ref]
+    ) -> list[Target]:
+        """The list as the side's editors mean it."""
+        if not self.rule.multiple[side] and held and list(held) != list(were):
+            return list(held)  # a new choice replaces whatever stood there
+        absent = (target for target in agreed if target not in held)
+        return weave(list(held), agreed, {target for target in absent if not self._removed(side, target, were)})
+
+    def _removed(self, side: Side, target: Target, were: dict[Target, Ref]) -> bool:
+        """Whether an editor took it out."""
+        world, history, locale = self.scene.world, self.scene.history[side], self.scene.locales[side]
+        if not world.traits[side].strict_links:
+            return target in were
+        ref = were.get(target) or self._ref(target, side)
+        if not ref or not world.could_link(side, ref, locale, "draft"):
+            return False
+        if self.scene.slot == "draft":
+            return target in were
+        if not history.republished:
+            return False
+        if ref not in history.in_draft:
+            return target in were or ref in history.was_in_draft
+        # The draft still has it. Only if the target was live all along can the editor have published without it.
+        return target in were and world.could_link(side, ref, locale, "published") and world.unchanged(side, ref)
+
+    def _ref(self, target: Target, side: Side) -> Ref | None:
+        if target.key is not None:
+            return self.scene.world.ref_of(target.key, side)
+        return target.stray[1] if target.stray and target.stray[0] == side else None
+
+    def _refusal(self, target: Target, side: Side, slot: Slot) -> str | None:
+        """Why the link would not hold on `side`: None if it would, empty if its target may still come."""
+        world = self.scene.world
+        if target.key is None:
+            return ""
+        strict = world.traits[side].strict_links
+        if world.stage.pair(target.key).refs[side].type not in self.rule.accepts[side]:
+            return "The receiving field cannot link to entries of this type"
+        if strict and target.repeat and self.field.fields[side].kind in (Kind.REFERENCE, Kind.ASSET):
+            return "The receiving field cannot hold the same link twice"
+        nested = "." in self.at[side] or self.field.fields[side].kind is Kind.GROUP
+        if strict and nested and slot == "published" and target.key == self.scene.key:
+            return "A nested link to its own entry cannot be published on the receiving side"
+        return None if world.can_link(target.key, side, self.scene.locales[side], slot) else ""
+
+    def _fitting(self, targets: list[Target], side: Side, held: dict[Target, Ref], slot: Slot) -> list[Target]:
+        fitting = [target for target in targets if target in held or self._refusal(target, side, slot) is None]
+        if self.rule.multiple[side] or len(fitting) <= len(held):
+            return fitting
+        return sorted(fitting, key=lambda target: target.key is None)[:1]
+
+    def _holding(self, targets: list[Target], side: Side, held: dict[Target, Ref]) -> list[Target]:
+        """Those that the side would give back."""
+        fitting = self._fitting(targets, side, held, "draft")
+        return [target for target in fitting if target in held or self._refusal(target, side, self.scene.slot) is None]
+
+    def _written(self, targets: list[Target], side: Side, held: dict[Target, Ref]) -> Value:
+        """What to send; names the links that will not hold.
+
+        A target that is not live is sent all the same: a published version then equals its draft and takes one write.
+        """
+        scene, sender = self.scene, other(side)
+        holding = self._holding(targets, side, held)
+        for target in targets:
+            original = self._ref(target, sender) if target not in holding else None
+            if not original:
+                continue
+            refusal = self._refusal(target, side, scene.slot)
+            if refusal == "":
+                scene.miss(sender, self.at, original, scene.slot)
+            else:
+                title = scene.world.label(sender, original, scene.locales[sender]).title
+                scene.lose(sender, self.at, refusal or "The receiving field holds only one link", title)
+        fitting = self._fitting(targets, side, held, "draft")
+        refs: list[Single] = [ref for target in fitting if (ref := held.get(target) or self._ref(target, side))]
+        return refs or None

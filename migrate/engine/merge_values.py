@@ -1,0 +1,167 @@
+"""Three-way merge of a value that is converted as a whole."""
+
+from dataclasses import dataclass
+
+from migrate.engine.compare import same
+from migrate.engine.scene import At, Merged, Passage, Scene
+from migrate.engine.text_merge import Clash, Edit, patch
+from migrate.errors import Rejected
+from migrate.mapping.rules import ValueRule
+from migrate.model.sides import BOTH, Pair, Side, other, pair
+from migrate.model.values import UNSYNCED, Ref, RichText, Value
+
+
+@dataclass
+class ValueMerge:
+    scene: Scene
+    rule: ValueRule
+    at: At
+    owner: Side | None = None
+
+    def carry(self, value: Value, to: Side) -> Value:
+        if not isinstance(value, RichText):
+            return self._convert(value, to)
+        in_draft = self.scene.in_draft
+        if self.scene.slot == "draft" or (other(to), value) not in in_draft:
+            in_draft[other(to), value] = _rich(self._convert(value, to))
+        return in_draft[other(to), value]
+
+    def _convert(self, value: Value, to: Side) -> Value:
+        try:
+            return self.rule.convert(value, to, Passage(self.scene, to, self.at))
+        except Rejected as error:
+            raise Rejected(f"{self.at[other(to)]} ({self.scene.locales[other(to)]}): {error}") from None
+
+    def _trial(self, value: Value, to: Side, withheld: frozenset[Ref] = frozenset()) -> Value:
+        try:
+            return self.rule.convert(value, to, Passage(self.scene, to, self.at, quiet=True, withheld=withheld))
+        except Rejected:
+            return UNSYNCED
+
+    def agree(self, now: Pair[Value]) -> bool:
+        """Whether either is what the other converts to, or both lose the same on the way."""
+        if now == (None, None) or any(same(self._trial(now[other(to)], to), now[to]) for to in (1, 0)):
+            return True
+        if not all(isinstance(value, RichText) for value in now):
+            return False
+        # After block merges each side can hold something that the other cannot show.
+        seen = self._trial(now[1], 0)
+        return seen is not UNSYNCED and same(self._trial(now[0], 1), self._trial(seen, 1))
+
+    def merge(self, base: Pair[Value], now: Pair[Value], *, remapped: bool = False) -> Merged:
+        scene = self.scene
+        if UNSYNCED in base:
+            return self._first_meeting(base, now)
+        changed = [side for side in BOTH if not same(base[side], now[side])]
+        if remapped and not self.agree(now):
+            to = scene.policy.to
+            return (
+                self._dispute((UNSYNCED, UNSYNCED), now)
+                if to is None or to in changed
+                else self._impose(other(to), now)
+            )
+        if not changed:
+            if scene.slot == "draft" and (texts := [text for text in now if isinstance(text, RichText)])[1:]:
+                scene.in_draft.update({(side, texts[side]): texts[other(side)] for side in BOTH})
+            return self._refresh(now) if scene.withheld else Merged(now, now)
+        unwanted = [side for side in changed if scene.overwrites(side) or self.owner == other(side)]
+        if (len(changed) == 2 or unwanted) and self.agree(now):
+            return Merged(now, now)
+        if unwanted:
+            return self._dispute(base, now)
+        if all(isinstance(value, RichText) for value in base) and all(now):
+            try:
+                return self._by_block(base, now, changed)
+            except Clash:
+                return self._dispute(base, now)
+        if len(changed) == 2:
+            return self._dispute(base, now)
+        sender, to = changed[0], other(changed[0])
+        if not scene.writable[to]:
+            return Merged(now, base)
+        carried = self.carry(now[sender], to)
+        unseen = same(carried, self._trial(base[sender], to, scene.withheld)) or same(carried, now[to])
+        values = now if unseen else pair(sender, now[sender], carried)
+        return Merged(values, values)
+
+    def _first_meeting(self, base: Pair[Value], now: Pair[Value]) -> Merged:
+        if not self.agree(now):
+            return self._dispute(base, now)
+        for to in BOTH:  # for its losses, and to learn which links are still to come
+            if self.scene.policy.to != other(to) and now[other(to)] is not None:
+                try:
+                    self.carry(now[other(to)], to)
+                except Rejected:
+                    continue
+        return Merged(now, now)
+
+    def _dispute(self, base: Pair[Value], now: Pair[Value]) -> Merged:
+        winner = self.scene.conflict(self.at, base, now, None if self.scene.policy.compare else self.owner)
+        return Merged(now, base) if winner is None else self._impose(winner, now)
+
+    def _impose(self, winner: Side, now: Pair[Value]) -> Merged:
+        to = other(winner)
+        if not self.scene.writable[to]:  # the winning value stays, as an edit that a later run may carry
+            return Merged(now, pair(to, now[to], self._trial(now[to], winner)))
+        carried = self._convert(now[winner], to)
+        current, mine = now[to], now[winner]
+        if isinstance(carried, RichText) and isinstance(current, RichText) and isinstance(mine, RichText):
+            # Only the blocks that differ are replaced, so that what the winner cannot show survives.
+            before = self._trial(self._trial(current, winner), to)
+            if isinstance(before, RichText) and not self.scene.policy.overwrite:
+                try:
+                    carried = patch(self._edit(to, before, carried, mine), current, current)
+                except Clash:
+                    self.scene.lose(to, self.at, "Rich text that the other side cannot show was replaced")
+        values = pair(winner, now[winner], carried)
+        return Merged(values, values)
+
+    def _refresh(self, now: Pair[Value]) -> Merged:
+        """Nobody edited it, but an asset or entry that it names may have arrived."""
+        for to in BOTH:
+            sender = other(to)
+            if self.scene.writable[to] and self.owner != to and isinstance(now[sender], str | RichText | list):
+                before = self._trial(now[sender], to, self.scene.withheld)
+                if before is not UNSYNCED and before != (after := self._convert(now[sender], to)):
+                    values = pair(sender, now[sender], self._patched(to, before, after, now))
+                    return Merged(values, values)
+        return Merged(now, now)
+
+    def _patched(self, to: Side, before: Value, after: Value, now: Pair[Value]) -> Value:
+        current, mine = _rich(now[to]), _rich(now[other(to)])
+        if not (current and mine):
+            return after
+        try:
+            return patch(self._edit(to, before, after, mine), current, current)
+        except Clash:
+            return current
+
+    def _edit(self, to: Side, before: Value, after: Value, original: RichText) -> Edit:
+        def there_and_back(block: RichText) -> RichText | None:
+            return _rich(self._trial(self._trial(block, other(to)), to))
+
+        return Edit(_rich(before), _rich(after), original.form, there_and_back, comes_first=to == 1)
+
+    def _by_block(self, base: Pair[Value], now: Pair[Value], changed: list[Side]) -> Merged:
+        scene = self.scene
+        values, bases = list(now), list(now if all(scene.writable) else base)
+        for sender in changed:
+            to, mine = other(sender), _rich(now[sender])
+            if not scene.writable[to] or not mine:
+                continue
+            before = self._trial(base[sender], to, scene.withheld)
+            edit = self._edit(to, before, self._convert(mine, to), mine)
+            if to not in changed and scene.slot == "published" and (sender, mine) in scene.in_draft:
+                values[to] = scene.in_draft[sender, mine]
+            else:
+                values[to] = patch(edit, _rich(base[to]), _rich(now[to]))
+            pending = to in changed and not scene.writable[sender]
+            bases[to] = patch(edit, _rich(base[to]), _rich(base[to])) if pending else values[to]
+            bases[sender] = values[sender]
+            if to not in changed and scene.slot == "draft":
+                scene.in_draft[sender, mine] = _rich(values[to])
+        return Merged((values[0], values[1]), (bases[0], bases[1]))
+
+
+def _rich(value: Value) -> RichText | None:
+    return value if isinstance(value, RichText) else None

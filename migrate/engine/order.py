@@ -1,0 +1,98 @@
+"""The queue: documents in parallel, each after the documents that it links to."""
+
+import heapq
+from collections import defaultdict, deque
+from collections.abc import Awaitable, Callable, Mapping
+
+import anyio
+
+Needs = Mapping[int, tuple[int, ...]]
+
+
+def cycle_breakers(needs: Needs) -> set[int]:
+    """A small set of documents that, written once before their targets exist, leave no cycle."""
+    outgoing = {key: set(targets) for key, targets in needs.items() if targets}
+    incoming: defaultdict[int, set[int]] = defaultdict(set)
+    for key, targets in outgoing.items():
+        targets.intersection_update(filter(outgoing.__contains__, list(targets)))
+        for target in targets:
+            incoming[target].add(key)
+
+    def remove(keys: list[int]) -> None:
+        """Takes these out, and then all that can no longer be part of a cycle."""
+        while keys:
+            key = keys.pop()
+            for target in outgoing.pop(key, ()):
+                incoming[target].discard(key)
+                keys += [] if incoming[target] else [target]
+            for source in incoming.pop(key, ()):
+                if source in outgoing:
+                    outgoing[source].discard(key)
+                    keys += [] if outgoing[source] else [source]
+
+    def weight(key: int) -> int:
+        return -len(outgoing[key]) * len(incoming[key])
+
+    breakers = {key for key, targets in outgoing.items() if key in targets}
+    remove([key for key, targets in outgoing.items() if key in breakers or not (targets and incoming[key])])
+    heap = sorted((weight(key), key) for key in outgoing)
+    while heap:
+        score, key = heapq.heappop(heap)
+        if key in outgoing and score != weight(key):
+            heapq.heappush(heap, (weight(key), key))
+        elif key in outgoing:
+            breakers.add(key)
+            remove([key])
+    return breakers
+
+
+async def run_in_order(
+    needs: Needs,
+    visit: Callable[[int, bool, Callable[[], None]], Awaitable[None]],
+    at_once: int,
+    stopping: Callable[[], bool],
+) -> bool:
+    """Calls `visit(key, early, release)`, twice for a cycle's breakers. Returns whether all were visited.
+
+    A visit may call `release` to let its dependents start before it ends.
+    """
+    breakers = cycle_breakers(needs)
+    blockers: dict[int, int] = {}  # by visit: a key, or its negative for a breaker's second
+    dependents: defaultdict[int, list[int]] = defaultdict(list)
+    ready = deque(sorted(breakers))
+    for key, targets in needs.items():
+        waiter = -key if key in breakers else key
+        awaited = [target for target in targets if target in needs and target != key]
+        for target in awaited:
+            dependents[target].append(waiter)
+        if count := len(awaited) + (key in breakers):
+            blockers[waiter] = count
+        else:
+            ready.append(key)
+    running, woken = 0, anyio.Event()
+
+    def unblock(waiters: list[int]) -> None:
+        for waiter in waiters:
+            blockers[waiter] -= 1
+            if not blockers[waiter]:
+                del blockers[waiter]
+                # Entries go ahead of assets that nothing waits for yet, so that publishing starts early.
+                ready.appendleft(waiter)
+        woken.set()
+
+    async def work(turn: int) -> None:
+        nonlocal running
+        await visit(abs(turn), turn in breakers, lambda: unblock(dependents.pop(turn, [])))
+        running -= 1
+        unblock(dependents.pop(turn, []) + ([-turn] if turn in breakers else []))
+
+    async with anyio.create_task_group() as visits:
+        while True:
+            woken = anyio.Event()
+            while ready and running < at_once and not stopping():
+                running += 1
+                visits.start_soon(work, ready.popleft())
+            if not running:
+                return not (ready or blockers)
+            await woken.wait()
+    return False

@@ -1,0 +1,188 @@
+"""One engine for every job. A migration is a sync with one direction off; a dry run stops after planning.
+
+scan both sides -> pair -> survey (plan what changed) -> guards -> queue -> write -> checkpoint
+"""
+
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+import anyio
+import structlog
+from msgspec.structs import replace
+
+from migrate.engine import guards, pairing, scan
+from migrate.engine.apply import Visit, refuse_if_unfit
+from migrate.engine.controls import INTERRUPTED, Controls
+from migrate.engine.estimate import estimate
+from migrate.engine.order import run_in_order
+from migrate.engine.policy import Guards
+from migrate.engine.review import Review
+from migrate.engine.saved_plan import Step
+from migrate.engine.survey import Survey
+from migrate.engine.workspace import Halted, Workspace
+from migrate.errors import GuardTripped, MigrateError, UsageError
+from migrate.journal.history import now
+from migrate.journal.tables import Run
+from migrate.model.report import Item, Report, Totals
+from migrate.model.sides import BOTH
+from migrate.model.values import ASSETS
+
+log = structlog.get_logger()
+
+_REVISITS = 3
+
+
+@asynccontextmanager
+async def reporting(work: Workspace, command: str, *, dry_run: bool) -> AsyncIterator[tuple[Report, Run | None]]:
+    """Opens a report and, unless it is a dry run, a run in the journal; closes both, however the work ends."""
+    started, to = time.monotonic(), None if work.policy.to is None else work.traits[work.policy.to].name
+    run = None if dry_run else work.journal.history.begin(command, to)
+    report = Report(command, dry_run, to, now(), work.stage, Totals(), run.id if run else "")
+    with structlog.contextvars.bound_contextvars(run=report.run_id or command):
+        log.info("started", command=command)
+        failure = None
+        try:
+            yield report, run
+        except* MigrateError as group:
+            failure = _first(group)
+        for item in report.items:
+            report.totals.add(item)
+        report.seconds = time.monotonic() - started
+        report.scanned = {work.traits[side].name: sum(work.stage.counts(side).values()) for side in BOTH}
+        totals = report.totals
+        if failure:
+            wrote = bool(run and work.journal.writes_to_undo(run.id))
+            report.stopped = str(failure)
+            report.exit_code = 1 if wrote and isinstance(failure, UsageError) else failure.exit_code
+        elif work.policy.compare:
+            report.exit_code = 3 if totals.differences or totals.conflicts else int(bool(totals.failed))
+        elif not dry_run:
+            report.exit_code = (
+                1 if totals.failed or (totals.skipped and command != "undo") else 4 if totals.conflicts else 0
+            )
+        if run:
+            work.journal.history.finish(run, report)
+        log.info("finished", exit_code=report.exit_code, operations=totals.operations.total(), failed=totals.failed)
+
+
+def _first(group: BaseExceptionGroup[MigrateError]) -> MigrateError:
+    first = group.exceptions[0]
+    return _first(first) if isinstance(first, BaseExceptionGroup) else first
+
+
+async def execute(
+    work: Workspace,
+    limits: Guards,
+    controls: Controls,
+    *,
+    command: str,
+    dry_run: bool,
+    reviewed: list[Step] | None = None,
+) -> Report:
+    async with reporting(work, command, dry_run=dry_run) as (report, run):
+        report.notices += work.mapping.notices
+        guards.check_binding(work, limits)
+        review = Review(work, reviewed) if reviewed is not None else None
+        async with controls.interruptible():
+            survey = await _survey(work, limits, controls, report, review)
+            if dry_run or review:
+                await _describe(work, survey, controls)
+        if review:
+            review.drop_unreviewed(survey)
+        if not run:
+            report.estimate = None if work.policy.compare else estimate(work, report.items)
+        else:
+            with work.journal.checkpoint():
+                guards.bind(work)
+                work.record_rule_sets()
+            await _apply(work, survey, controls, run.id, reviewed=review is not None)
+    return report
+
+
+async def _survey(work: Workspace, limits: Guards, controls: Controls, report: Report, review: Review | None) -> Survey:
+    rules = scan.rules_to_scan(work)
+    await scan.scan(work, rules, controls.progress("Reading", None))
+    open_ends = pairing.load_links(work, rules)
+    linked = guards.count_linked(work)
+    guards.check_not_empty(work, limits, linked)
+    unseen = [
+        (side, each.refs[side])
+        for each, digests in work.stage.pairs()
+        for side in BOTH
+        if each.refs[side].id and not digests[side]
+    ]
+    await scan.read_again(work, unseen)  # absence from a listing is not yet deletion
+    pairing.adopt_unconfirmed(work, [link.key for link in open_ends if link.unconfirmed])
+    await scan.mark_missing_files(work)
+    await pairing.pair_the_rest(work, rules)
+    known = (
+        {ref.id for paired, _ in work.stage.pairs() for ref in paired.refs if ref.id in work.policy.entries}
+        if work.policy.entries
+        else set()
+    )
+    if unknown := work.policy.entries - known:
+        if report.command != "resolve":
+            raise UsageError(f"No entry of the chosen types has the id {', '.join(sorted(unknown))}.")
+    controls.progress("Planning", None)
+    survey = Survey(work, review.allows if review else lambda paired: True)
+    await survey.take(open_ends)
+    try:
+        guards.check_removals(limits, survey.removals, linked)
+    except GuardTripped as guard:
+        if not report.dry_run:
+            raise
+        report.notices.insert(0, f"A run would stop here. {guard}")
+    return survey
+
+
+async def _describe(work: Workspace, survey: Survey, controls: Controls) -> None:
+    advance = controls.progress("Comparing", len(survey.needs))
+    work.world.foresight = True
+    for key in survey.needs:
+        try:
+            planned = work.plan(key)
+            item = work.describe(planned, foresee_rejections=True)
+            if work.policy.compare and planned.case.refs[0].type == ASSETS and planned.link.settled:
+                item = _but_for_reencoding(work, key, item)
+            refuse_if_unfit(work, planned, item) if planned.written else None
+            work.report(key, item)
+        except Halted as halted:
+            work.report(key, halted.item)
+        advance(1)
+        await anyio.lowlevel.checkpoint()
+    work.world.foresight = False
+
+
+def _but_for_reencoding(work: Workspace, key: int, item: Item) -> Item:
+    """Files that differ although neither changed since the one was copied from the other were re-encoded."""
+    refs = work.stage.pair(key).refs
+    if not all(work.world.unchanged(side, refs[side]) for side in BOTH):
+        return item
+    return replace(item, differences=[each for each in item.differences if each.field != "(file)"])
+
+
+async def _apply(work: Workspace, survey: Survey, controls: Controls, run: str, *, reviewed: bool) -> None:
+    at_once = max(
+        traits.in_flight for traits, writable in zip(work.traits, work.policy.writable, strict=True) if writable
+    )
+    advance = controls.progress("Writing", len(survey.needs))
+
+    async def visit(key: int, early: bool, release: Callable[[], None]) -> None:
+        await Visit(work, run, key, early and survey.seeds(key), reviewed, release).carry_out()
+        advance(not early)
+
+    # Only a document that gets written is worth waiting for.
+    needs = {key: tuple(each for each in targets if each in survey.writing) for key, targets in survey.needs.items()}
+    for _ in range(_REVISITS + 1):
+        if not await run_in_order(needs, visit, at_once, controls.stop.is_set):
+            raise MigrateError(INTERRUPTED)
+        # Retries and editors can change the order of events; whoever still waits for something that came goes again.
+        waiting = (
+            (link for link in work.journal.summaries() if link.waits and link.key in survey.needs)
+            if survey.writing
+            else ()
+        )
+        needs = {link.key: () for link in waiting if link.settled and any(map(survey.is_over, link.waits))}
+        if not needs:
+            return

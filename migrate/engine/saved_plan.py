@@ -1,0 +1,51 @@
+"""A reviewed plan on disk. It holds no content: only which documents, in which state, get which operations."""
+
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from migrate.errors import UsageError
+from migrate.jsonio import parse_json
+from migrate.model.sides import Side
+
+FORMAT_VERSION = 1
+
+
+class Step(msgspec.Struct, frozen=True):
+    type: str
+    title: str
+    ids: tuple[str, str]
+    digests: tuple[int, int]
+    operations: list[str]  # "action side locale"
+
+
+class SavedPlan(msgspec.Struct, frozen=True):
+    format_version: int
+    journal: str
+    systems: tuple[str, str]
+    mappings: str
+    to: Side | None
+    conflicts: Side | Literal["hold", "newest"]
+    deletes: Literal["report", "unpublish", "delete"]
+    overwrite: bool
+    locales: list[str]
+    steps: list[Step]
+
+    def save(self, path: Path) -> None:
+        path.write_bytes(msgspec.json.format(msgspec.json.encode(self)) + b"\n")
+
+
+def load(path: Path) -> SavedPlan:
+    try:
+        data = parse_json(path.read_bytes())
+        version = data.get("format_version") if isinstance(data, dict) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise UsageError(f"{path} was saved by a newer cms-migrate. Upgrade, or make a new plan.")
+        return msgspec.convert(data, SavedPlan)
+    except OSError as error:
+        raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
+    except ValueError as error:
+        raise UsageError(
+            f"{path} is not a saved plan ({error}). Make one with `cms-migrate plan --save FILE`."
+        ) from None

@@ -1,0 +1,208 @@
+"""All that one run works with, and how it gets from a pair's key to that pair's plan."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache
+from hashlib import blake2b
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace as replace_item
+
+from migrate.adapters.protocols import Source
+from migrate.engine import inspection, recovery
+from migrate.engine.assets import with_assets
+from migrate.engine.case import Case, Plan
+from migrate.engine.operations import operations
+from migrate.engine.planner import plan_document
+from migrate.engine.policy import Policy
+from migrate.engine.stores import Stores
+from migrate.engine.world import World, title_of
+from migrate.errors import Rejected
+from migrate.journal.journal import Journal
+from migrate.journal.records import Link
+from migrate.journal.stage import Paired, Stage
+from migrate.mapping.rules import GroupRule, LinkRule, ListRule, Mapping, TypeRule
+from migrate.model.document import Document
+from migrate.model.report import Conflict, Item, Note, Operation
+from migrate.model.sides import BOTH, Pair, Side, other, pair
+from migrate.model.values import ASSETS, Ref
+
+
+class Planned(NamedTuple):
+    link: Link
+    case: Case
+    actual: Pair[Document | None]  # differs from the case's documents only after a crash
+    plan: Plan
+    written: list[Side]
+
+
+class Halted(Exception):
+    """The document cannot be planned; `item` says why."""
+
+    def __init__(self, item: Item | None) -> None:
+        self.item = item
+
+
+@dataclass
+class Workspace:
+    mapping: Mapping
+    adapters: Pair[Source]
+    journal: Journal
+    stage: Stage
+    policy: Policy
+    scratch: Path
+    kept_files: Path
+    demands: defaultdict[int, set[Pair[str]]] = field(default_factory=lambda: defaultdict(set))
+
+    def __post_init__(self) -> None:
+        first, second = self.adapters
+        self.traits = (first.traits, second.traits)
+        self.mapping = with_assets(self.mapping, self.traits)
+        self.world = World(self.stage, self.mapping.schemas, self.traits, (first.asset_key, second.asset_key))
+        self.stores = Stores(self.adapters, self.mapping.schemas, self.stage, self.scratch, self.kept_files)
+        self.rules = {(rule.types[0].name, rule.types[1].name): rule for rule in self.mapping.types}
+        self._rule_sets = {
+            rule.name: json.dumps(sorted({*_rule_ids(rule.body), *map(repr, rule.locales)}))
+            for rule in self.mapping.types
+        }
+        self.rule_set_names = {
+            name: blake2b(ids.encode(), digest_size=6).hexdigest() for name, ids in self._rule_sets.items()
+        }
+        self._rules_named = cache(lambda name: frozenset(json.loads(self.journal.get(f"rules {name}") or "[]")))
+        self._last_key = self.journal.highest_key()
+
+    def new_key(self) -> int:
+        self._last_key += 1
+        return self._last_key
+
+    def record_rule_sets(self) -> None:
+        for name, ids in self._rule_sets.items():
+            self.journal.set(f"rules {self.rule_set_names[name]}", ids)
+
+    def rule_of(self, refs: Pair[Ref]) -> TypeRule:
+        return self.rules[refs[0].type, refs[1].type]
+
+    def documents(self, refs: Pair[Ref]) -> Pair[Document | None]:
+        return self.stage.document(0, refs[0]), self.stage.document(1, refs[1])
+
+    def plan(self, key: int, *, seed: bool = False) -> Planned:
+        paired = self.stage.pair(key)
+        rule, actual = self.rule_of(paired.refs), self.documents(paired.refs)
+        link = self.journal.link(key) or Link(key, paired.refs)
+        self._admit(paired, rule, actual)
+        demanded = frozenset(self.demands.get(key, ()))
+        case = Case(
+            key, rule, paired.refs, actual, link.base, self.rule_set_names[rule.name], self._rules_named, demanded, seed
+        )
+        recovering = link.intent and not self.policy.compare
+        if link.intent and recovering:
+            case = recovery.recover(case, link.intent, (self.traits[0].strict_links, self.traits[1].strict_links))
+        try:
+            plan = plan_document(case, self.world, self.policy)
+        except Rejected as error:
+            raise Halted(replace_item(self.item(paired.refs, actual), error=str(error))) from None
+        if recovering:
+            first, second = (
+                recovery.keep_landed(plan.wanted[side], actual[side]) if self.policy.writable[side] else actual[side]
+                for side in BOTH
+            )
+            if link.intent and any(link.intent.attempts[side] and not self.policy.writable[side] for side in BOTH):
+                reason = (
+                    "An earlier run in the other direction was cut short here. Run that again first, or run `sync`."
+                )
+                raise Halted(replace_item(self.item(paired.refs, actual), error=reason))
+            plan = replace(plan, wanted=(first, second))
+        written = [side for side in BOTH if operations(self.world, side, actual[side], plan.wanted[side])]
+        return Planned(link, case, actual, plan, written)
+
+    def _admit(self, paired: Paired, rule: TypeRule, documents: Pair[Document | None]) -> None:
+        item = self.item(paired.refs, documents) if paired.doubt or not all(documents) else None
+        for side, document in enumerate(documents):
+            if not document:
+                continue
+            if document.unreadable:
+                raise Halted(replace_item(self.item(paired.refs, documents), error=document.unreadable))
+            drafts = [each.draft for each in document.locales.values() if each.draft]
+            if not any(rule.admits(side, draft.fields) for draft in drafts):
+                raise Halted(None)
+            if item and paired.doubt:
+                name = blake2b(repr(paired.refs).encode(), digest_size=5).hexdigest()
+                held = Conflict(name, "(pairing)", "", "draft", None, {self.traits[side].name: paired.doubt})
+                raise Halted(replace_item(item, conflicts=[held]))
+            asset = self.stage.asset(side, document.id) if document.type == ASSETS else None
+            if item and asset and asset.unavailable and self.policy.to != side and not paired.refs[other(side)].id:
+                raise Halted(
+                    replace_item(item, losses=[Note("The asset's file is not to be had", cure=asset.unavailable)])
+                )
+
+    def item(self, refs: Pair[Ref], documents: Pair[Document | None]) -> Item:
+        """Who it is, with nothing said of it yet."""
+        rule, schemas = self.rule_of(refs), self.mapping.schemas
+        there = [side for side in BOTH if documents[side]]
+        titles = (title_of(documents[side], rule.types[side], schemas[side].default_locale) for side in there)
+        urls = {}
+        for side, document in enumerate(documents):
+            locales = list(document.locales) if document else []
+            locale = (
+                schemas[side].default_locale if schemas[side].default_locale in locales else next(iter(locales), "")
+            )
+            if document and (url := self.adapters[side].admin_url(refs[side], locale)):
+                urls[self.traits[side].name] = url
+        title = next(filter(None, titles), "") or f"{rule.types[0].label or rule.name} {refs[0].id or refs[1].id}"
+        return Item(rule.name, title, {self.traits[side].name: refs[side].id for side in BOTH if refs[side].id}, urls)
+
+    def describe(self, planned: Planned, *, foresee_rejections: bool) -> Item:
+        _, case, actual, plan, written = planned
+        steps: list[Operation] = []
+        rejections: dict[Note, None] = {}
+        for side in written:
+            wanted = plan.wanted[side]
+            # A real run does not spell out what it creates: that would double its work and the size of its report.
+            steps += operations(
+                self.world, side, actual[side], wanted, detailed=foresee_rejections or bool(actual[side])
+            )
+            if foresee_rejections and wanted:
+                rejections |= dict.fromkeys(inspection.rejections(self.world, side, case.key, actual[side], wanted))
+        losses = dict(plan.findings.losses)
+        for side in BOTH:
+            if self.policy.to != side:
+                seen = replace(case, base=type(case.base)()) if self.policy.compare else case
+                losses |= dict.fromkeys(inspection.unmapped_values(seen, self.world, side, self.mapping.unmapped[side]))
+        conflicts = plan.findings.conflicts
+        return replace_item(
+            self.item(case.refs, actual),
+            operations=steps,
+            conflicts=[] if self.policy.compare else conflicts,
+            differences=conflicts if self.policy.compare else [],
+            losses=list(losses),
+            rejections=list(rejections),
+            deletions=plan.deletions,
+        )
+
+    def report(self, key: int, item: Item | None) -> None:
+        """Puts the item in the report, if there is anything to say."""
+        said = item and (item.operations or item.conflicts or item.differences or item.losses or item.rejections)
+        self.stage.save_item(key, item if item and (said or item.deletions or item.error or item.skipped) else None)
+
+    def with_id(self, key: int, side: Side, document_id: str) -> Pair[Ref]:
+        """Notes that the pair has a new document on `side`."""
+        refs = self.stage.pair(key).refs
+        refs = pair(side, Ref(refs[side].type, document_id), refs[other(side)])
+        self.stage.save_pair(key, refs)
+        return refs
+
+
+def _rule_ids(rule: GroupRule) -> Iterator[str]:
+    for each in rule.fields:
+        yield from (each.id, f"{each.id} {each.options}")
+        match inner := each.rule:
+            case GroupRule():
+                yield from _rule_ids(inner)
+            case ListRule():
+                for kinds, body in inner.kinds.items():
+                    yield from (f"{each.id} {kinds}", *_rule_ids(body))
+            case LinkRule():
+                yield f"{each.id} {[sorted(types) for types in inner.accepts]}"

@@ -1,0 +1,76 @@
+"""Past runs and their failures."""
+
+import secrets
+from datetime import UTC, datetime
+
+from sqlalchemy import Engine, text
+from sqlmodel import Session, col, delete, select
+
+from migrate.journal.tables import ConflictRow, Failure, Run, WriteRow
+from migrate.model.report import Report
+
+_FAILURES_KEPT = 1000  # per run; its report has them all
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
+class History:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def _session(self) -> Session:
+        return Session(self._engine, expire_on_commit=False)
+
+    def runs(self) -> list[Run]:
+        """Newest first."""
+        with self._session() as session:
+            return list(session.exec(select(Run).order_by(text("rowid DESC"))))
+
+    def failures(self, run: str) -> list[Failure]:
+        with self._session() as session:
+            return list(session.exec(select(Failure).where(Failure.run == run)))
+
+    def save(self, run: Run) -> None:
+        with self._session() as session:
+            session.merge(run)
+            session.commit()
+
+    def begin(self, command: str, to: str | None) -> Run:
+        """A run that was cut short goes on under its own id, so that one `undo` takes back all of it."""
+        last = next(iter(self.runs()), None)
+        if last and (last.command, last.to) == (command, to) and last.exit_code in (None, 1) and not last.undone:
+            if last.stopped or not last.finished_at:
+                return last
+        started = now()
+        stamp = started.translate(str.maketrans("T", "-", "-:Z"))
+        run = Run(id=f"{stamp}-{secrets.token_hex(2)}", command=command, to=to, started_at=started)
+        self.save(run)
+        return run
+
+    def finish(self, run: Run, report: Report) -> None:
+        totals = report.totals
+        run.finished_at, run.exit_code, run.stopped = now(), report.exit_code, report.stopped
+        run.operations += totals.operations.total()
+        run.failed, run.conflicts, run.losses = totals.failed, totals.conflicts, totals.losses
+        failed = (item for item in report.items if item.error) if totals.failed else ()
+        with self._session() as session:
+            session.merge(run)
+            session.exec(delete(Failure).where(col(Failure.run) == run.id))
+            for _, item in zip(range(_FAILURES_KEPT), failed, strict=False):
+                session.add(Failure(run=run.id, type=item.type, title=item.title, error=item.error))
+            session.commit()
+
+    def prune(self, keep: int) -> set[str]:
+        """Keeps the last `keep` runs, and the last `keep` that wrote something. Returns the ids of those kept."""
+        runs = self.runs()
+        wrote = [run for run in runs if run.operations or not run.finished_at]
+        kept = {run.id for run in runs[:keep] + wrote[:keep]}
+        if dropped := [run.id for run in runs if run.id not in kept]:
+            with self._session() as session:
+                for table in (WriteRow, ConflictRow, Failure):
+                    session.exec(delete(table).where(col(table.run).in_(dropped)))
+                session.exec(delete(Run).where(col(Run.id).in_(dropped)))
+                session.commit()
+        return kept

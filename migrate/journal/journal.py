@@ -1,0 +1,191 @@
+"""The checkpoint journal: links, their bases, intents, before-images and conflicts.
+
+Rows that every document touches go through sqlite3 directly; the ORM would cost more than the sync itself.
+"""
+
+import sqlite3
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, Self, TypeVar
+
+import msgspec
+from sqlalchemy import StaticPool
+from sqlmodel import SQLModel, create_engine
+
+from migrate.errors import Unreachable, UsageError
+from migrate.journal.history import History
+from migrate.journal.records import Link, Wait, Write
+from migrate.journal.tables import APPLICATION_ID, FORMAT_VERSION
+from migrate.model.report import Item
+from migrate.model.sides import Pair, Side
+from migrate.model.values import Ref
+
+T = TypeVar("T")
+
+_START_AFRESH = (
+    "Restore it from a backup, or move it away: the next run then pairs existing entries again, "
+    "creates no duplicates and holds any difference as a conflict."
+)
+
+
+class LinkSummary(NamedTuple):
+    key: int
+    refs: Pair[Ref]
+    settled: str
+    unconfirmed: bool
+    waits: list[Wait]
+
+
+class Journal:
+    def __init__(self, path: Path | None) -> None:
+        """Opens or makes the journal at `path`; None gives an empty one that is not kept."""
+        self._path = path
+        if path and not path.exists():
+            path.touch(mode=0o600)
+        self._db = sqlite3.connect(path or ":memory:", isolation_level=None)
+        self._engine = create_engine("sqlite://", creator=lambda: self._db, poolclass=StaticPool)
+        self.history = History(self._engine)
+        try:
+            self._prepare()
+        except BaseException:
+            self._db.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._engine.dispose()
+        self._db.close()
+
+    def _prepare(self) -> None:
+        try:
+            owner, version = (self._one(f"PRAGMA {name}") for name in ("application_id", "user_version"))
+            if owner != APPLICATION_ID and self._one("SELECT count(*) FROM sqlite_master"):
+                raise UsageError(f"{self._path} is not a cms-migrate journal. Move it away and run again.")
+            if version > FORMAT_VERSION:
+                raise UsageError(
+                    f"{self._path} was written by a newer cms-migrate (format {version}; this one reads up to "
+                    f"{FORMAT_VERSION}). Upgrade cms-migrate; the journal was left as it is."
+                )
+            if (verdict := self._one("PRAGMA quick_check(1)")) != "ok":
+                raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = NORMAL")
+            if not version:  # the version is set last, so a creation that was cut short is finished here
+                self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                SQLModel.metadata.create_all(self._engine)
+                self.set("id", uuid.uuid4().hex)
+                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        except sqlite3.OperationalError as error:
+            raise self._unwritable(error) from None
+        except sqlite3.DatabaseError as error:
+            raise UsageError(f"The journal {self._path} is damaged ({error}). {_START_AFRESH}") from None
+
+    def _unwritable(self, error: Exception) -> Unreachable:
+        return Unreachable(
+            f"The journal {self._path} cannot be written ({error}). Free some disk space or mend its permissions, "
+            "then run again: all that was recorded is safe."
+        )
+
+    def _one(self, sql: str, *values: object) -> Any:
+        row = self._db.execute(sql, values).fetchone()
+        return row[0] if row else None
+
+    def _unpack(self, blob: bytes, kind: type[T]) -> T:
+        try:
+            return msgspec.json.decode(zlib.decompress(blob), type=kind)
+        except (zlib.error, msgspec.DecodeError) as error:
+            raise UsageError(f"The journal {self._path} is damaged ({error}). {_START_AFRESH}") from None
+
+    @contextmanager
+    def checkpoint(self, *, durable: bool = False) -> Iterator[None]:
+        """One transaction. Any survives a kill; a `durable` one also survives a power cut, at the price of a flush."""
+        try:
+            self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+            self._db.execute("COMMIT")
+        except sqlite3.OperationalError as error:
+            raise self._unwritable(error) from None
+        finally:
+            self._db.rollback()
+
+    def get(self, name: str) -> str:
+        return self._one("SELECT value FROM setting WHERE name = ?", name) or ""
+
+    def set(self, name: str, value: str) -> None:
+        self._db.execute("REPLACE INTO setting (name, value) VALUES (?, ?)", (name, value))
+
+    def summaries(self) -> Iterator[LinkSummary]:
+        rows = self._db.execute("SELECT key, type0, id0, type1, id1, settled, unconfirmed, waits FROM link")
+        for key, type0, id0, type1, id1, settled, unconfirmed, waits in rows:
+            waiting = self._unpack(waits, list[Wait]) if waits else []
+            yield LinkSummary(key, (Ref(type0, id0), Ref(type1, id1)), settled, unconfirmed, waiting)
+
+    def count_links(self) -> int:
+        return int(self._one("SELECT count(*) FROM link"))
+
+    def highest_key(self) -> int:
+        """Keys that `undo` still knows are never given out again."""
+        return max(self._one(f"SELECT max(key) FROM {table}") or 0 for table in ("link", "write", "conflict"))
+
+    def link(self, key: int) -> Link | None:
+        record = self._one("SELECT record FROM link WHERE key = ?", key)
+        return self._unpack(record, Link) if record else None
+
+    def save_link(self, link: Link) -> None:
+        waits = sorted({wait for locale in link.base.locales.values() for wait in locale.waits})
+        first, second = link.refs
+        self._db.execute(
+            "REPLACE INTO link (key, type0, id0, type1, id1, settled, unconfirmed, waits, record)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                *(link.key, first.type, first.id, second.type, second.id, link.settled, bool(link.intent)),
+                *(_pack(waits) if waits else None, _pack(link)),
+            ),
+        )
+
+    def drop_link(self, key: int) -> None:
+        self._db.execute("DELETE FROM link WHERE key = ?", (key,))
+        self._db.execute("DELETE FROM conflict WHERE key = ? AND run = ''", (key,))
+
+    def write(self, run: str, key: int, side: Side) -> Write | None:
+        record = self._one("SELECT record FROM write WHERE run = ? AND key = ? AND side = ?", run, key, side)
+        return self._unpack(record, Write) if record else None
+
+    def save_write(self, run: str, write: Write, *, undone: bool = False) -> None:
+        self._db.execute(
+            "REPLACE INTO write (run, key, side, undone, record) VALUES (?, ?, ?, ?, ?)",
+            (run, write.key, write.side, undone, _pack(write)),
+        )
+
+    def drop_write(self, run: str, key: int, side: Side) -> None:
+        self._db.execute("DELETE FROM write WHERE run = ? AND key = ? AND side = ?", (run, key, side))
+
+    def writes_to_undo(self, run: str) -> list[tuple[int, Side]]:
+        return self._db.execute(
+            "SELECT key, side FROM write WHERE run = ? AND NOT undone ORDER BY rowid", (run,)
+        ).fetchall()
+
+    def save_conflicts(self, run: str, key: int, to: Side | None, item: Item) -> None:
+        """Replaces the document's open conflicts, and adds the settled ones to the record of `run`."""
+        self._db.execute("DELETE FROM conflict WHERE key = ? AND run = ''", (key,))
+        for owner in ("", run):
+            if chosen := [conflict for conflict in item.conflicts if bool(conflict.winner) == bool(owner)]:
+                record = _pack(Item(item.type, item.title, item.ids, conflicts=chosen))
+                self._db.execute(
+                    'REPLACE INTO conflict (key, run, "to", item) VALUES (?, ?, ?, ?)', (key, owner, to, record)
+                )
+
+    def conflicts(self, *, settled: bool = False) -> Iterable[tuple[Side | None, Item]]:
+        """Each with the side that its run was limited to."""
+        rows = self._db.execute("SELECT \"to\", item FROM conflict WHERE (run != '') = ? ORDER BY run, key", (settled,))
+        return ((to, self._unpack(item, Item)) for to, item in rows)
+
+
+def _pack(value: object) -> bytes:
+    return zlib.compress(msgspec.json.encode(value), 1)
