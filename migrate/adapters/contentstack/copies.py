@@ -35,6 +35,11 @@ class Copies:
         self._sent: dict[str, Fields] = {}
         self._genuine = set(entry.copies)
 
+    @property
+    def master_affects_others(self) -> bool:
+        """Whether a save of the master changes what the other locales read."""
+        return self.has_shared or self.master not in self.entry.copies
+
     async def reload(self) -> None:
         self.entry = await self._entries.read(self.entry.type, self.entry.uid)
 
@@ -79,6 +84,10 @@ class Copies:
         sent = self._sent.get(locale)
         return self.holds(self.entry.latest(locale), fields) or (sent is not None and items.same_fields(sent, fields))
 
+    def is_up_to_date(self, locale: str, fields: Fields) -> bool:
+        """Whether saving them would bring the copy no nearer to them."""
+        return self.is_latest(locale, fields) or self.is_latest(locale, self.aligned(locale, fields))
+
     def is_genuine(self, locale: str) -> bool:
         """Whether the copy was there before or was saved on purpose."""
         return locale in self._genuine
@@ -105,6 +114,7 @@ class Copies:
         if self._type.has_marker:
             body[MARKER] = self._marker
         is_new, previous = not entry.uid, self._copy(locale)
+        affects_others = locale == self.master and self.master_affects_others
         try:
             answer = await self._api.call(
                 "POST" if is_new else "PUT",
@@ -126,7 +136,7 @@ class Copies:
         entry.copies[locale] = {"_workflow": previous.get("_workflow")} | stored
         self._sent[locale] = fields
         self._genuine.add(locale)
-        if locale == self.master and len(entry.copies) > 1 and (self.has_shared or not previous):
+        if affects_others and len(entry.copies) > 1:
             self._sent = {locale: fields}
             await self.reload()  # the server has passed the shared values on, in new versions
         elif is_new and locale != self.master:

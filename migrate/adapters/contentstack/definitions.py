@@ -58,13 +58,18 @@ def global_fields(schema: Schema) -> list[Shape]:
 
 
 class Definer:
-    def __init__(self, schema: Schema, taxonomies: Sequence[str]) -> None:
-        """A taxonomy field is given `taxonomies`; while there is none, it cannot be defined and is left out."""
+    def __init__(self, schema: Schema, taxonomies: Sequence[str], existing_types: Iterable[str]) -> None:
+        """A taxonomy field is given `taxonomies`. A reference that has nothing to refer to cannot be defined."""
         self._schema = schema
         self._taxonomies = taxonomies
+        self._targets = {*schema.types, *existing_types, ASSETS} - {TERM} | ({TERM} if taxonomies else set())
 
     def fields(self, model: ContentType | Shape) -> list[Record]:
-        fields = [field for field in own_fields(model) if field.targets != (TERM,) or self._taxonomies]
+        fields = [
+            field
+            for field in own_fields(model)
+            if field.kind is not Kind.REFERENCE or self._targets.intersection(field.targets)
+        ]
         defined = [self._field(field) for field in fields]
         if isinstance(model, ContentType):
             for each in defined:
@@ -87,7 +92,7 @@ class Definer:
 
     def _particulars(self, field: Field) -> Record:
         bounds = _given(min=field.minimum, max=field.maximum)
-        targets = [SYS_ASSETS if target == ASSETS else target for target in field.targets]
+        targets = [SYS_ASSETS if target == ASSETS else target for target in field.targets if target in self._targets]
         match field.kind:
             case Kind.TEXT | Kind.TIME:
                 metadata = {"multiline": True} if field.form == "multiline" else {}

@@ -24,7 +24,7 @@ from migrate.adapters.contentstack.schema import STAGE, TERM, read_schema
 from migrate.adapters.http import Client, Network
 from migrate.adapters.pacing import RateLimits
 from migrate.adapters.protocols import Traits
-from migrate.errors import Rejected, Unreachable, UsageError
+from migrate.errors import FileMissing, Rejected, Unreachable, UsageError
 from migrate.limits import MAX_ASSET_BYTES, MIB
 from migrate.model.document import Asset, Document
 from migrate.model.schema import Schema
@@ -119,7 +119,7 @@ class Export:
             async with Client("Contentstack", REGIONS["na"], {}, RateLimits({}), self._network) as client:
                 await client.download(asset.url, to, self._asset_hosts)
         else:
-            raise Rejected(_MISSING)
+            raise FileMissing(_MISSING)
 
     def asset_key(self, url: str) -> str | None:
         return asset_uid(url)

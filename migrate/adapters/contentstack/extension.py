@@ -57,8 +57,8 @@ async def plan(api: Api, wanted: Schema, environments: Iterable[str], taxonomies
             steps.append(Step("environment", name, {"name": name, "urls": urls}, True, (f"environment {name}",)))
     if TERM in wanted.types and not taxonomies:
         log.warning("taxonomy fields are left out until the stack has a taxonomy; add them after the terms are written")
-    definer = Definer(wanted, taxonomies)
     types, shapes = await existing("content_type", "uid"), await existing("global_field", "uid")
+    definer = Definer(wanted, taxonomies, types)
     # Types may refer to each other, and global fields to types, so every new type starts as a stub.
     for model in content_types(wanted):
         if model.name not in types:

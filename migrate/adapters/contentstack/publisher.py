@@ -23,6 +23,7 @@ _BATCH = 10  # items, and locales, in one call
 _MOMENT = 0.02  # seconds in which orders given together arrive
 _LINGER = 0.5  # how long a batch may wait to fill while entries are being saved
 _OVERDUE = 10.0  # after this, a batch goes before fuller ones
+_SINGLES_PER_SAVE = 0.1  # the write budget is the whole organization's, so a backlog may take only so much of it
 _HEADROOM = 0.97
 
 
@@ -54,12 +55,15 @@ class Publisher:
         self._assets: dict[str, _AssetState] = {}
         self._has_bulk = True
         self._next_call = 0.0
+        self._next_singles = 0.0
         self._saves = 0
+        self._spare_singles = 0.0
 
     @contextmanager
     def saving(self) -> Iterator[None]:
         """While entries are being saved, more orders will follow and the write budget is taken."""
         self._saves += 1
+        self._spare_singles += _SINGLES_PER_SAVE
         try:
             yield
         finally:
@@ -157,13 +161,21 @@ class Publisher:
                 ticket.assigned.set()
             if rate := self._api.limits.rate("bulk"):
                 self._next_call = now + 1 / (rate * _HEADROOM)
-        # With the write budget idle, a few orders are done sooner one by one than in a bulk call per locale.
-        if not self._has_bulk or (not self._saves and sum(map(len, self._queues.values())) <= _BATCH):
-            for queue in filter(is_ready, self._queues.values()):
-                for ticket in queue:
-                    ticket.alone = True
-                    ticket.assigned.set()
-                queue.clear()
+        if not self._has_bulk or (not self._saves and now >= self._next_singles):
+            self._release(sorted(filter(is_ready, self._queues.values()), key=len), now)
+
+    def _release(self, queues: list[list[_Ticket]], now: float) -> None:
+        """With the write budget idle, single calls shorten the wait: for a few orders, and for part of a backlog."""
+        waiting = sum(map(len, self._queues.values()))
+        allowed = waiting if waiting <= _BATCH or not self._has_bulk else min(_BATCH, int(self._spare_singles))
+        released = [(queue, ticket) for queue in queues for ticket in reversed(queue)][:allowed]
+        for queue, ticket in released:
+            queue.remove(ticket)
+            ticket.alone = True
+            ticket.assigned.set()
+        self._spare_singles = max(0.0, self._spare_singles - len(released))
+        if rate := self._api.limits.rate("write"):
+            self._next_singles = now + len(released) / rate
 
     async def _send(self, batch: list[_Ticket]) -> None:
         try:

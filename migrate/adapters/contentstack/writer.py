@@ -79,9 +79,10 @@ class EntryWriter:
         if locale in self._drafts or (each and each.inherited == "linked"):
             return True
         # Some stacks make a copy when fallback content is published. Removing it would only make it again.
-        entry, first = self._copies.entry, Saved(locale, 1)
-        untouched = entry.latest(locale) == first == entry.live.get(locale)
-        return untouched and locale in self._published and self._copies.holds(first, self._published[locale])
+        copies, published = self._copies, self._published.get(locale)
+        if published is None or copies.entry.live.get(locale) != Saved(locale, 1):
+            return False
+        return self._is_live(locale, published) and copies.is_up_to_date(locale, published)
 
     async def _save_first(self) -> bool:
         """The entry needs one wanted copy before the others can be added or removed."""
@@ -164,13 +165,12 @@ class EntryWriter:
     async def _save_draft(self, locale: str) -> None:
         copies, draft = self._copies, self._drafts[locale]
         try:
-            in_place = copies.is_latest(locale, draft) or copies.is_latest(locale, copies.aligned(locale, draft))
-            if not in_place or copies.lacks_marker(locale):
+            if not copies.is_up_to_date(locale, draft) or copies.lacks_marker(locale):
                 await self._save(locale, draft)
         except Rejected as error:
             self._errors.append(error)
             before = self._drafts_before.get(locale)
-            if before is not None and not copies.is_latest(locale, copies.aligned(locale, before)):
+            if before is not None and not copies.is_up_to_date(locale, before):
                 with self._noting_errors():
                     await self._save(locale, before)
         await self._set_stage(locale)
@@ -181,7 +181,7 @@ class EntryWriter:
                 raise error
         # Not every plan can publish a version other than the latest, so no save overtakes a publish.
         for source, goal in self._under_way:
-            if source == locale or locale == self._master:
+            if source == locale or (locale == self._master and self._copies.master_affects_others):
                 await goal.done.wait()
         try:
             with self._publisher.saving():
