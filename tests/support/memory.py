@@ -1,0 +1,349 @@
+"""A CMS in memory, which makes engine tests fast. It has the habits of either real one, by its traits."""
+
+import itertools
+from contextlib import closing
+
+import anyio
+import anyio.lowlevel
+from msgspec.structs import replace
+
+from migrate import mapping
+from migrate.adapters.protocols import Traits
+from migrate.engine.controls import Controls
+from migrate.engine.policy import Guards, Policy
+from migrate.engine.run import execute
+from migrate.engine.workspace import Workspace
+from migrate.errors import FileMissing, Rejected
+from migrate.journal.journal import Journal
+from migrate.journal.stage import Stage
+from migrate.model.document import SLOTS, Document, Localization, Version
+from migrate.model.values import ASSETS, Group, Ref, leaves, with_path
+
+
+def filtered(fields, keep):
+    """`fields` without the links that `keep` refuses."""
+
+    def single(value):
+        if isinstance(value, Group):
+            return replace(value, fields=filtered(value.fields, keep))
+        return None if isinstance(value, Ref) and not keep(value) else value
+
+    result = {}
+    for name, value in fields.items():
+        if isinstance(value, list):
+            value = [kept for item in value if (kept := single(item)) is not None] or None
+        elif (value := single(value)) == Group({}):
+            value = None
+        if value is not None:
+            result[name] = value
+    return result
+
+
+class MemoryCms:
+    """Implements Sink. With `strict` it behaves like Strapi; without, like Contentstack.
+
+    `on_write(moment)` is called "before" and "after" each single write, and may raise.
+    """
+
+    def __init__(self, schema, *, strict):
+        self.model = schema
+        name = "strapi" if strict else "contentstack"
+        fields = {"name", "description"} | ({"caption"} if strict else {"tags", "folder"})
+        self.traits = Traits(name, f"memory {name}", strict, frozenset(fields), 4, 1000, not strict, not strict)
+        self.documents = {}
+        self.assets = {}
+        self.files = {}
+        self.writes = 0
+        self.on_write = lambda moment: None
+        self._serial = itertools.count(1)
+
+    async def __aenter__(self):
+        return self
+
+    async def __aexit__(self, *_):
+        pass
+
+    # What an editor does, each in one step
+
+    def new_id(self):
+        return f"{self.traits.name[0]}{next(self._serial)}"
+
+    def save(self, ref, locale, fields, marker=None, inherited=""):
+        strict, kind = self.traits.strict_links, self.model.types[ref.type]
+        for link in (leaf for leaf in leaves(Group(fields)) if strict and isinstance(leaf, Ref)):
+            if not self._holds(link, locale, "draft"):
+                raise Rejected(f"{link.id} does not exist in {locale}.")
+        old = self.documents.get(ref, Document(ref.type, ref.id, {}))
+        version = Version(fields if strict else self._keyed(fields), f"{next(self._serial):09}")
+        was = old.locales.get(locale, Localization())
+        live = was.published if kind.drafts else version
+        locales = {**old.locales, locale: Localization(version, live, inherited if strict and kind.has_marker else "")}
+        marker = old.marker if marker is None or not kind.has_marker else marker
+        self.documents[ref] = Document(ref.type, ref.id, self._shared(kind, locales, locale, "draft"), marker)
+
+    def publish(self, ref, locale, fields=None):
+        document, strict = self.documents[ref], self.traits.strict_links
+        own = document.locales.get(locale, Localization(inherited="served"))
+        draft = self.shown(ref).locales[locale].draft if own.draft else self._fallback(document, locale)
+        version = Version(fields or draft.fields, draft.updated_at, str(next(self._serial)) if strict else "")
+        locales = {**document.locales, locale: replace(own, published=version)}
+        if strict:
+            locales = self._shared(self.model.types[ref.type], locales, locale, "published")
+        self.documents[ref] = replace(document, locales=locales)
+        self._drop_dead_links()
+
+    def unpublish(self, ref, locale):
+        document = self.documents[ref]
+        locales = {**document.locales, locale: replace(document.locales[locale], published=None)}
+        self.documents[ref] = replace(
+            document, locales={code: each for code, each in locales.items() if each.draft or each.published}
+        )
+        self._drop_dead_links()
+
+    def delete(self, ref, locale=None):
+        document = self.documents.pop(ref)
+        locales = {code: each for code, each in document.locales.items() if locale not in (None, code)}
+        if any(each.draft for each in locales.values()):
+            remaining = replace(document, locales=locales)
+            locales = {code: each for code, each in locales.items() if each.draft or self._fallback(remaining, code)}
+            self.documents[ref] = replace(document, locales=locales)
+        self._drop_dead_links()
+
+    def shown(self, ref):
+        document = self.documents.get(ref)
+        if not document:
+            return None
+        locales = {
+            code: each if each.draft else replace(each, draft=self._fallback(document, code))
+            for code, each in document.locales.items()
+        }
+        return replace(document, locales=locales)
+
+    def _fallback(self, document, locale):
+        drafts = (document.locales[code].draft for code in self.model.fallbacks(locale) if code in document.locales)
+        return next(filter(None, drafts), None)
+
+    def _keyed(self, fields):
+        return {
+            name: [
+                replace(item, key=item.key or f"k{next(self._serial)}") if isinstance(item, Group) else item
+                for item in value
+            ]
+            if isinstance(value, list)
+            else value
+            for name, value in fields.items()
+        }
+
+    def _shared(self, kind, locales, source, slot):
+        values = locales[source].version(slot).fields
+        for name in (name for name, field in kind.fields.items() if field.shared):
+            for code, each in locales.items():
+                if version := each.version(slot):
+                    version = replace(version, fields=with_path(version.fields, (name,), values.get(name)))
+                    locales[code] = replace(each, **{slot: version})
+        return locales
+
+    def _holds(self, ref, locale, slot):
+        if ref.type == ASSETS:
+            return ref.id in self.assets
+        locale = locale if self.model.types[ref.type].localized else self.model.default_locale
+        localization = self.documents[ref].locales.get(locale) if ref in self.documents else None
+        return bool(localization and localization.version(slot))
+
+    def _drop_dead_links(self):
+        for document in self.documents.values() if self.traits.strict_links else ():
+            for (code, each), slot in itertools.product(document.locales.items(), SLOTS):
+                if version := each.version(slot):
+                    fields = filtered(version.fields, lambda link, code=code, slot=slot: self._holds(link, code, slot))
+                    if fields != version.fields:
+                        locales = {**self.documents[document.ref].locales}
+                        locales[code] = replace(locales[code], **{slot: replace(version, fields=fields)})
+                        self.documents[document.ref] = replace(document, locales=locales)
+
+    # Source
+
+    async def schema(self):
+        return self.model
+
+    async def scan(self, type_name):
+        refs = [ref for ref in self.documents if ref.type == type_name]
+        for start in range(0, len(refs), 100):
+            yield [self.shown(ref) for ref in refs[start : start + 100]]
+
+    async def read(self, ref):
+        return self.shown(ref)
+
+    async def scan_assets(self):
+        yield list(self.assets.values())
+
+    async def read_asset(self, asset_id):
+        return self.assets.get(asset_id)
+
+    async def download(self, asset, to):
+        if asset.id not in self.files:
+            raise FileMissing("There is no such file.")
+        to.write_bytes(self.files[asset.id])
+
+    def asset_key(self, url):
+        return url.rpartition("/")[2] if url.startswith(f"http://{self.traits.name}.invalid/") else None
+
+    def admin_url(self, ref, locale):
+        return ""
+
+    # Sink
+
+    async def check_access(self):
+        return []
+
+    async def _step(self, action, *arguments):
+        await anyio.lowlevel.checkpoint()
+        self.on_write("before")
+        self.writes += 1
+        action(*arguments)
+        self.on_write("after")
+
+    async def write(self, current, wanted, created):
+        ref, strict = Ref(wanted.type, wanted.id or self.new_id()), self.traits.strict_links
+        if current and ref not in self.documents:
+            raise Rejected("It was deleted.")
+        drafts = self.model.types[ref.type].drafts
+
+        def held(code, slot):
+            localization = self.documents[ref].locales.get(code) if ref in self.documents else None
+            version = localization.version(slot) if localization else None
+            return version.fields if version else None
+
+        async def save(code, fields, inherited):
+            new = ref not in self.documents
+            if new or held(code, "draft") != fields or self.documents[ref].marker != wanted.marker:
+                await self._step(self.save, ref, code, fields, wanted.marker, inherited)
+            if new:
+                created(ref.id)
+
+        own = {code: each for code, each in wanted.locales.items() if strict or not each.inherited}
+        for code, each in own.items():
+            was = current.locales.get(code) if current else None
+            live = each.published.fields if each.published else None
+            if drafts and live is not None and not (was and was.published and was.published.fields == live):
+                await save(code, live, each.inherited)
+                await self._step(self.publish, ref, code)
+            elif live is None and held(code, "published") is not None and not each.published_unknown:
+                await self._step(self.unpublish, ref, code)
+        for code, each in own.items():
+            if (
+                held(code, "draft") is None
+                or self._keyed_as(held(code, "draft"), each.draft.fields)
+                or self.documents[ref].marker != wanted.marker
+            ):
+                await save(code, each.draft.fields, each.inherited)
+        for code in [code for code in (current.locales if current else ()) if code not in wanted.locales]:
+            if ref in self.documents and code in self.documents[ref].locales:
+                await self._step(self.delete, ref, code)
+        for code, each in wanted.locales.items():
+            live = each.published.fields if each.published and each.inherited == "served" else None
+            if code not in own and held(code, "draft") is not None:
+                await self._step(self.delete, ref, code)
+            if code not in own and live != held(code, "published"):
+                await self._step(*((self.publish, ref, code, live) if live else (self.unpublish, ref, code)))
+        return self.shown(ref)
+
+    @staticmethod
+    def _keyed_as(held, wanted):
+        """Whether they differ in more than the keys that this side gave to new items."""
+
+        def plain(fields):
+            return {
+                name: [replace(each, key="") if isinstance(each, Group) else each for each in value]
+                if isinstance(value, list)
+                else value
+                for name, value in fields.items()
+            }
+
+        return plain(held) != plain(wanted)
+
+    async def find(self, type_name, locale, version, marker):
+        return [
+            ref.id for ref, each in reversed(self.documents.items()) if ref.type == type_name and each.marker == marker
+        ]
+
+    def store(self, current, wanted, data):
+        asset_id = current.id if current else self.new_id()
+        blank = {
+            name: () if name == "tags" else "" for name in {"caption", "tags", "folder"} - self.traits.asset_fields
+        }
+        if data is not None:
+            self.files[asset_id] = data
+        self.assets[asset_id] = replace(
+            wanted,
+            id=asset_id,
+            url=f"http://{self.traits.name}.invalid/{asset_id}",
+            size=len(self.files[asset_id]),
+            revision=current.revision if data is None else str(next(self._serial)),
+            **blank,
+        )
+        self._stored = self.assets[asset_id]
+        return self._stored
+
+    async def upload(self, current, wanted, file):
+        await self._step(self.store, current, wanted, file.read_bytes() if file else None)
+        return self._stored
+
+    async def find_assets(self, name):
+        return [asset for asset in reversed(self.assets.values()) if asset.name == name]
+
+    def remove_asset(self, asset_id):
+        del self.assets[asset_id], self.files[asset_id]
+        self._drop_dead_links()
+
+    async def delete_asset(self, asset):
+        await self._step(self.remove_asset, asset.id)
+
+
+def mapped(schema, folder, edit=lambda name, text: text):
+    """Generated mappings for a Contentstack-like schema, compiled against the Strapi schema that they describe."""
+    for name, text in mapping.generate(0, (schema, None), mapping.Survey(schema), "production").files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(edit(name, text))
+    files = mapping.load(folder)
+    return mapping.compile_mapping(files, (schema, mapping.derive(files, 0, schema)))
+
+
+class MemorySync:
+    """Two systems in memory, and a journal that lasts from run to run."""
+
+    def __init__(self, compiled, scratch):
+        self.mapping = compiled
+        self.sides = (MemoryCms(compiled.schemas[0], strict=False), MemoryCms(compiled.schemas[1], strict=True))
+        self.journal = Journal(None)
+        self._scratch = scratch
+
+    def close(self):
+        self.journal.__exit__()
+
+    def lose_journal(self):
+        self.close()
+        self.journal = Journal(None)
+
+    @property
+    def writes(self):
+        return sum(side.writes for side in self.sides)
+
+    def run(self, *, dry_run=False, **policy):
+        async def once():
+            with closing(Stage(None)) as stage:
+                work = Workspace(
+                    self.mapping,
+                    self.sides,
+                    self.journal,
+                    stage,
+                    Policy(**policy),
+                    self._scratch,
+                    self._scratch / "kept",
+                )
+                report = await execute(
+                    work, Guards(None, allow_empty=True), Controls(), command="sync", dry_run=dry_run
+                )
+                report.items = list(report.items)
+                return report
+
+        return anyio.run(once)
