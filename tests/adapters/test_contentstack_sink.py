@@ -203,6 +203,15 @@ async def test_a_refused_master_is_not_replaced_by_an_invented_one(api, sink):
     assert (api.entries("page", EN), [each["uid"] for each in api.entries("page", FR)]) == ([], ids)
 
 
+async def test_an_incomplete_entry_is_saved_where_the_plan_allows_but_not_published(server, api):
+    server.options.in_progress_allowed = True
+    api.create_type("note", [field("text", mandatory=True)])
+    async with connect(server) as sink:
+        with pytest.raises(Rejected, match="mandatory field is empty"):
+            await sink.write(None, Document("note", "", {EN: local({"title": "T"}, AS_DRAFT)}), str)
+    assert [each["publish_details"] for each in api.entries("note")] == [[]]
+
+
 async def test_an_edit_since_the_read_is_not_overwritten(server, api, sink):
     document = await write(sink, None, {EN: local({"title": "One"})})
     api.update("page", document.id, {"body": "An editor's"})

@@ -124,9 +124,10 @@ class Courier:
             body = await self._api.get("/publish-queue", query({"entry.uid": order.ref.id}))
         except Refusal:
             return []
+        queue = sorted(records(body.get("queue")), key=lambda row: text(row.get("created_at")), reverse=True)
         newest = {
             (environment, locale): row
-            for row in sorted(records(body.get("queue"))[::-1], key=lambda row: text(row.get("created_at")))
+            for row in reversed(queue)
             if record(row.get("entry")).get("uid") == order.ref.id
             for environment in texts(row.get("environment"))
             for locale in texts(row.get("locale"))

@@ -226,6 +226,11 @@ class EntryWriter:
         return assets_in(self._copies.content(stored)) if stored else set()
 
     async def _publish(self, saved: Saved, goal: _Goal) -> None:
+        if (self._copies.entry.stored(saved) or {}).get("_in_progress"):
+            raise Rejected(
+                f"The entry was saved but cannot be published in {goal.locale}, since a mandatory field is empty. "
+                "Fill it in at the source, or give it a default in the mapping."
+            )
         # Assets go first: once the entry is live, no later run would think of them.
         await gather(self._publish_asset, sorted(goal.new_assets))
         entry = self._copies.entry
