@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from migrate.engine import assets, inspection
 from migrate.engine.bases import next_base, version_of
-from migrate.engine.compare import arrived, same_version
+from migrate.engine.compare import arrived, count_links, same_version
 from migrate.engine.operations import combined, is_removal, operations
 from migrate.engine.scan import missing_file_setting
 from migrate.engine.scene import MISSED_LINKS
@@ -115,15 +115,16 @@ class Visit:
                 assert wanted
                 if wanted not in attempts[side]:
                     attempts[side].append(wanted)
+                if case.refs[side].id and not wanted.id:
+                    work.retire_id(side, case.refs[side], self.key)
                 if wanted.type == ASSETS and not wanted.id:
                     lookalikes = tuple(work.stage.assets_named(side, assets.as_asset(wanted).name))
                 first = work.journal.write(self.run, self.key, side) or Write(self.key, side, actual[side], None, link)
                 work.journal.save_write(
                     self.run, replace(first, after=wanted if wanted.locales else None, collateral=False)
                 )
-                if work.traits[side].strict_links and any(
-                    map(is_removal, operations(work.world, side, actual[side], wanted))
-                ):
+                actions = {each.action for each in operations(work.world, side, actual[side], wanted)}
+                if "delete" in actions or ("unpublish" in actions and work.traits[side].strict_links):
                     self._record_referrers(side, wanted)
             intent = Intent(
                 case.documents, (attempts[0], attempts[1]), next_base(case, plan, plan.wanted)[0], lookalikes
@@ -142,7 +143,10 @@ class Visit:
     def _record_outcome(self, planned: Planned, results: Pair[Document | None]) -> bool:
         work, case, plan = self.work, planned.case, planned.plan
         base, complete = next_base(case, plan, results)
-        settled = settlement((digest(results[0]), digest(results[1])), case.rules) if plan.settled and complete else ""
+        # A link that did not hold may have lost its target this very moment; the next run finds out what to wait for.
+        linked = all(count_links(results[side]) == count_links(plan.wanted[side]) for side in planned.written)
+        done = plan.settled and complete and linked
+        settled = settlement((digest(results[0]), digest(results[1])), case.rules) if done else ""
         link = Link(self.key, work.stage.pair(self.key).refs, base, None, settled)
         with work.journal.checkpoint():
             if not any(results) or not (base.locales or all(results)):

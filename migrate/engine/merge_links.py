@@ -82,7 +82,10 @@ class LinkMerge:
         for side in BOTH:
             if self.scene.policy.to != other(side):
                 written = self._written(targets, side, held[side])
-                if self.scene.writable[side] and self._holding(targets, side, held[side]) != list(held[side]):
+                renamed = any(self._ref(target, side) not in (ref, None) for target, ref in held[side].items())
+                if self.scene.writable[side] and (
+                    renamed or self._holding(targets, side, held[side]) != list(held[side])
+                ):
                     values[side] = written
         return Merged((values[0], values[1]), (values[0], values[1]))
 
@@ -171,5 +174,5 @@ class LinkMerge:
                 title = scene.world.label(sender, original, scene.locales[sender]).title
                 scene.lose(sender, self.at, refusal or "The receiving field holds only one link", title)
         fitting = self._fitting(targets, side, held, "draft")
-        refs: list[Single] = [ref for target in fitting if (ref := held.get(target) or self._ref(target, side))]
+        refs: list[Single] = [ref for target in fitting if (ref := self._ref(target, side) or held.get(target))]
         return refs or None

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 
 from migrate.engine import assets
+from migrate.engine.bases import version_of
 from migrate.engine.compare import SIZE_ROUNDING, same
 from migrate.engine.scene import At, Findings, Passage, Scene
 from migrate.engine.stores import checksum, resembles
@@ -12,7 +13,7 @@ from migrate.engine.workspace import Workspace
 from migrate.errors import ItemError
 from migrate.journal.journal import LinkSummary
 from migrate.mapping.rules import TypeRule, ValueRule
-from migrate.model.document import Document
+from migrate.model.document import SLOTS, Document
 from migrate.model.sides import BOTH, Pair, Side, other, pair
 from migrate.model.values import ASSETS, File, Ref, get_path
 
@@ -27,6 +28,7 @@ def load_links(work: Workspace, rules: list[TypeRule]) -> list[LinkSummary]:
             work.stage.save_pair(link.key, link.refs, link.settled)
             if link.waits or link.unconfirmed:
                 open_ends.append(link)
+    work.world.former = {(side, ref): key for side, ref, key in work.former_ids() if work.stage.has_pair(key)}
     return open_ends
 
 
@@ -39,21 +41,31 @@ def adopt_unconfirmed(work: Workspace, keys: Iterable[int]) -> None:
             if link.intent and attempts and not work.stage.has(side, link.refs[side]):
                 sought[side, link.refs[side].type].append((link.key, attempts, link.intent.lookalikes))
     for (side, type_name), creates in sought.items():
-        # An asset of the right size comes before one that may only have been re-encoded.
-        for exact in (True, False) if type_name == ASSETS else (False,):
+        # An exact likeness comes before one that was re-encoded, or that an editor has changed since.
+        title_field = work.mapping.schemas[side].types[type_name].title_field
+        for exact in (True, False):
             for document_id in work.stage.unpaired(side, type_name):
                 found = work.stage.document(side, Ref(type_name, document_id))
                 for create in creates if found else ():
                     key, attempts, lookalikes = create
                     assert found
-                    if document_id in lookalikes or (
-                        exact and not same(assets.file_of(found), assets.file_of(attempts[-1]))
+                    if document_id not in lookalikes and any(
+                        _made_by(each, found, title_field, exact) for each in attempts
                     ):
-                        continue
-                    if any(resembles(found, attempt) for attempt in attempts):
                         work.with_id(key, side, document_id)
                         creates.remove(create)
                         break
+
+
+def _made_by(attempt: Document, found: Document, title_field: str, exact: bool) -> bool:
+    if exact or attempt.marker:
+        return resembles(found, attempt) and (
+            found.type != ASSETS or same(assets.file_of(found), assets.file_of(attempt))
+        )
+    drafts = ((each.draft, version_of(attempt, code, slot)) for code, each in found.locales.items() for slot in SLOTS)
+    return any(
+        a and b and title_field in a.fields and a.fields[title_field] == b.fields.get(title_field) for a, b in drafts
+    )
 
 
 async def pair_the_rest(work: Workspace, rules: list[TypeRule]) -> None:

@@ -81,7 +81,7 @@ class _Planner:
         source = None
         if heir is not None:
             source = fallback.source_of(self.world.schemas[heir], self.wanted[heir], locales[heir])
-            if source in self.current[heir] or now[heir] or base.inherited:
+            if self.current[heir] and (source in self.current[heir] or now[heir] or base.inherited):
                 inherited = self.wanted[heir][source] if source else None
                 now[heir], base = fallback.view(
                     now[heir], inherited, now[other(heir)], base, locales in self.case.demanded
@@ -131,7 +131,9 @@ class _Planner:
     def _create(self, versions: Versions, holder: Side) -> None:
         base, outcome = versions.base, versions.outcome
         if self.policy.writable[other(holder)] and versions.can_create(holder):
-            versions.base = outcome.base = LocaleBase(inherited=base.inherited, follows_live=base.follows_live)
+            shown = versions.now[holder]
+            derived = bool(shown and shown.inherited and fallback.falls_back(self.world.schemas[holder]))
+            versions.base = outcome.base = LocaleBase(inherited=derived, follows_live=derived and base.follows_live)
             versions.create(holder)
         else:
             self._leave(versions)

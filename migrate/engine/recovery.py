@@ -35,11 +35,21 @@ def recover(case: Case, intent: Intent, strict: Pair[bool]) -> Case:
             elif now and tried.localizations and (planned := intent.base.locales.get(locale_key(codes))):
                 fields = case.rule.types[side].fields
                 ours = {name for name, field in fields.items() if field.access == "read-write"}
+                planned = _as_it_was(planned, other(side), intent.before[other(side)], codes[other(side)])
                 locales[code], bases[locale_key(codes)] = tried.adopted(side, now, planned, ours)
         known = current or before
         documents[side] = replace(known, locales=locales) if known and locales else None
     base = replace(case.base, locales=bases, owes_marker=intent.base.owes_marker or case.base.owes_marker)
     return changed(case, documents=(documents[0], documents[1]), base=base)
+
+
+def _as_it_was(planned: LocaleBase, side: Side, before: Document | None, locale: str) -> LocaleBase:
+    """Writes to the sending side are rolled back, so its half of the base must not count on them."""
+    for slot, bases in (("draft", planned.draft), ("published", planned.published)):
+        if bases and before and locale in before.locales and not before.locales[locale].inherited:
+            if version := before.locales[locale].draft if slot == "draft" else before.locales[locale].published:
+                planned = replace(planned, **{slot: pair(side, version, bases[other(side)])})
+    return planned
 
 
 class _Tried:

@@ -183,6 +183,7 @@ async def _apply(work: Workspace, survey: Survey, controls: Controls, run: str, 
             if survey.writing
             else ()
         )
-        needs = {link.key: () for link in waiting if link.settled and any(map(survey.is_over, link.waits))}
+        over = [link.key for link in waiting if any(map(survey.is_over, link.waits))]
+        needs = {key: () for key in over if not ((item := work.stage.item(key)) and (item.error or item.skipped))}
         if not needs:
             return

@@ -76,7 +76,7 @@ class Survey:
             planned = self.work.plan(key)
         except Halted:
             return  # the visit reports it
-        self.needs[key] = tuple(self._follow(planned.plan.findings.waits))
+        self.needs[key] = tuple({*self.needs[key], *self._follow(planned.plan.findings.waits)})
         if planned.written:
             self.writing.add(key)
             self._foresee(planned)
@@ -88,6 +88,12 @@ class Survey:
             locales = wanted.locales if wanted else {}
             places = (place(code, slot) for code, each in locales.items() for slot in SLOTS if each.version(slot))
             work.stage.foresee(key, side, "".join(places))
+            if planned.case.refs[side].id and not planned.actual[side]:  # made again, under a new id
+                for referrer in work.referrers(side, planned.case.refs[side]):
+                    if referrer not in self.needs:
+                        self._add(referrer)
+                    if referrer in self.needs:
+                        self.needs[referrer] += (key,)
             if key not in self._removing and any(
                 map(is_removal, operations(work.world, side, planned.actual[side], wanted))
             ):
@@ -99,7 +105,7 @@ class Survey:
         work, keys = self.work, set()
         for wait in waits:
             sender = other(wait.side)
-            key = work.stage.key_of(sender, wait.ref)
+            key = work.world.key_of(sender, wait.ref)
             if key is None or not work.policy.writable[wait.side]:
                 continue
             keys.add(key)

@@ -1,9 +1,12 @@
 """Plans a locale that both sides have, or that one side is to get: its draft, and its published version."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
+from migrate.engine import dropped_links
 from migrate.engine.case import Case, Outcome
 from migrate.engine.compare import arrived, refs_in
 from migrate.engine.merge import NEVER_MET, merge_fields, translate
@@ -13,7 +16,7 @@ from migrate.engine.world import World
 from migrate.journal.records import LocaleBase
 from migrate.model.document import SLOTS, Localization, Slot, Version
 from migrate.model.sides import BOTH, Pair, Side, other, pair
-from migrate.model.values import UNSYNCED, Fields, Group, Ref, RichText, Value, leaves
+from migrate.model.values import UNSYNCED, Fields, Group, Ref, RichText, Value, leaves, with_path
 
 _STATE = At("(published)", "(published)")
 _WHOLE = At()
@@ -87,22 +90,45 @@ class Versions:
         slots: list[Slot] = ["draft"] if rule.types[to].drafts else []
         if source.published and not (self.case.seed and slots):
             slots.append("published")
-        for slot in slots:
-            scene, version = self.scene(slot), source.version(slot)
-            assert version
-            scene.in_draft = in_draft
-            self._set(to, slot, translate(scene, rule.body, version.fields, to, rule.defaults[to]))
+        with self._as_published(sender):
+            for slot in slots:
+                scene, version = self.scene(slot), self._wanted(sender, slot)
+                assert version
+                scene.in_draft = in_draft
+                self._set(to, slot, translate(scene, rule.body, version.fields, to, rule.defaults[to]))
         self._note_left_behind(sender)
 
     def merge(self) -> None:
         types = self.case.rule.types
         if types[0].drafts and types[1].drafts:
             self._merge("draft", self.base.draft)
-        self._merge_published()
+        with ExitStack() as stack:
+            for side in BOTH if self.base.draft else ():
+                stack.enter_context(self._as_published(side))
+            self._merge_published()
         for side in BOTH:
             if types[side].drafts and not types[other(side)].drafts:
                 self._follow_in_draft(side)
             self._note_left_behind(side)
+
+    @contextmanager
+    def _as_published(self, side: Side) -> Iterator[None]:
+        """For a while, the side's published version has the links that the side left out of it."""
+        now = self.now[side]
+        if not (now and now.published and now.draft and now.published.fields != now.draft.fields):
+            yield
+            return
+        scene, stored = self.scene("published"), now.published.fields
+        dropped = dropped_links.find(scene, side, now, self.base)
+        self._set(side, "published", stored | dropped.meant)
+        yield
+        if dropped.meant and (merged := self._wanted(side, "published")):
+            fields = merged.fields
+            for name in dropped_links.still_dropped(scene, side, dropped):
+                if fields.get(name) == dropped.meant[name]:
+                    fields = with_path(fields, (name,), stored.get(name))
+            self._set(side, "published", fields)
+            self.unsettled |= not self.policy.writable[side]
 
     def _merge(self, slot: Slot, base: Pair[Version] | None) -> None:
         first, second = (self._wanted(side, slot) for side in BOTH)

@@ -9,6 +9,7 @@ from hashlib import blake2b
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
 from msgspec.structs import replace as replace_item
 
 from migrate.adapters.protocols import Source
@@ -29,6 +30,8 @@ from migrate.model.document import Document
 from migrate.model.report import Conflict, Item, Note, Operation
 from migrate.model.sides import BOTH, Pair, Side, other, pair
 from migrate.model.values import ASSETS, Ref
+
+_FORMER_IDS = "former ids"
 
 
 class Planned(NamedTuple):
@@ -61,7 +64,7 @@ class Workspace:
         first, second = self.adapters
         self.traits = (first.traits, second.traits)
         self.mapping = with_assets(self.mapping, self.traits)
-        self.world = World(self.stage, self.mapping.schemas, self.traits, (first.asset_key, second.asset_key))
+        self.world = World(self.stage, self.mapping.schemas, self.traits, (first.asset_key, second.asset_key), {})
         self.stores = Stores(self.adapters, self.mapping.schemas, self.stage, self.scratch, self.kept_files)
         self.rules = {(rule.types[0].name, rule.types[1].name): rule for rule in self.mapping.types}
         self._rule_sets = {
@@ -81,6 +84,20 @@ class Workspace:
     def record_rule_sets(self) -> None:
         for name, ids in self._rule_sets.items():
             self.journal.set(f"rules {self.rule_set_names[name]}", ids)
+
+    def former_ids(self) -> list[tuple[Side, Ref, int]]:
+        return msgspec.json.decode(self.journal.get(_FORMER_IDS) or "[]", type=list[tuple[Side, Ref, int]])
+
+    def retire_id(self, side: Side, ref: Ref, key: int) -> None:
+        """The document is made again, and whatever still names its old id has to follow."""
+        self.world.former[side, ref] = key
+        self.journal.set(_FORMER_IDS, msgspec.json.encode(list({*self.former_ids(), (side, ref, key)})).decode())
+        for referrer in self.referrers(side, ref):
+            if link := self.journal.link(referrer):
+                self.journal.save_link(replace_item(link, settled=""))
+
+    def referrers(self, side: Side, ref: Ref) -> list[int]:
+        return [key for each in self.stage.referrers(side, ref) if (key := self.stage.key_of(side, each))]
 
     def rule_of(self, refs: Pair[Ref]) -> TypeRule:
         return self.rules[refs[0].type, refs[1].type]

@@ -35,6 +35,7 @@ class World:
     schemas: Pair[Schema]
     traits: Pair[Traits]
     url_keys: Pair[Callable[[str], str | None]]
+    former: dict[tuple[Side, Ref], int]  # the pairs of documents that were deleted, and made again under a new id
     foresight: bool = False
     _indexed: set[str] = field(default_factory=set)
 
@@ -42,7 +43,9 @@ class World:
         self._stored_label = lru_cache(maxsize=4096)(self._read_label)
 
     def key_of(self, side: Side, ref: Ref) -> int | None:
-        return int(ref.id.removeprefix(_FORESEEN)) if ref.id.startswith(_FORESEEN) else self.stage.key_of(side, ref)
+        if ref.id.startswith(_FORESEEN):
+            return int(ref.id.removeprefix(_FORESEEN))
+        return self.stage.key_of(side, ref) or self.former.get((side, ref))
 
     def ref_of(self, key: int, side: Side) -> Ref | None:
         """The pair's document on that side, if it exists."""
@@ -62,8 +65,9 @@ class World:
         if not ref or ref.type == ASSETS or not self.traits[side].strict_links:
             return ref is not None
         locale = self._locale_of(side, ref, locale)
-        if self.foresight and (places := self.stage.foreseen(key, side)) is not None:
-            return place(locale, slot) in places
+        if (places := self.stage.foreseen(key, side)) is not None:
+            if self.foresight or place(locale, slot) not in places:  # what is about to go is as good as gone
+                return place(locale, slot) in places
         return self.stage.has(side, ref, locale, slot)
 
     def could_link(self, side: Side, ref: Ref, locale: str, slot: Slot) -> bool:

@@ -201,6 +201,9 @@ class Stage:
         _, type0, id0, type1, id1, settled, doubt = self._row("SELECT * FROM pair WHERE key = ?", key)
         return Paired(key, (Ref(type0, id0), Ref(type1, id1)), settled, doubt)
 
+    def has_pair(self, key: int) -> bool:
+        return bool(self._row("SELECT 1 FROM pair WHERE key = ?", key))
+
     def key_of(self, side: Side, ref: Ref) -> int | None:
         row = self._row(f"SELECT key FROM pair WHERE type{side} = ? AND id{side} = ?", ref.type, ref.id)
         return row[0] if row else None
