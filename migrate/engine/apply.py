@@ -119,7 +119,9 @@ class Visit:
                     work.retire_id(side, case.refs[side], self.key)
                 if wanted.type == ASSETS and not wanted.id:
                     lookalikes = tuple(work.stage.assets_named(side, assets.as_asset(wanted).name))
-                first = work.journal.write(self.run, self.key, side) or Write(self.key, side, actual[side], None, link)
+                asset = work.stage.asset(side, wanted.id) if wanted.type == ASSETS else None
+                untouched = Write(self.key, side, actual[side], None, link, asset.url if asset else "")
+                first = work.journal.write(self.run, self.key, side) or untouched
                 work.journal.save_write(
                     self.run, replace(first, after=wanted if wanted.locales else None, collateral=False)
                 )

@@ -23,7 +23,7 @@ from migrate.engine.stores import Stores
 from migrate.engine.world import World, title_of
 from migrate.errors import Rejected
 from migrate.journal.journal import Journal
-from migrate.journal.records import Link
+from migrate.journal.records import Base, Link, LocaleBase
 from migrate.journal.stage import Paired, Stage
 from migrate.mapping.rules import GroupRule, LinkRule, ListRule, Mapping, TypeRule
 from migrate.model.document import Document
@@ -132,6 +132,9 @@ class Workspace:
                 )
                 raise Halted(replace_item(self.item(paired.refs, actual), error=reason))
             plan = replace(plan, wanted=(first, second))
+        if any(wanted and not wanted.id and ref.id for wanted, ref in zip(plan.wanted, paired.refs, strict=True)):
+            # It is made again. Should that stop halfway, the locales still missing must not pass for deleted.
+            case = replace(case, base=Base(dict.fromkeys(case.base.locales, LocaleBase())))
         written = [side for side in BOTH if operations(self.world, side, actual[side], plan.wanted[side])]
         return Planned(link, case, actual, plan, written)
 
@@ -186,7 +189,7 @@ class Workspace:
         losses = dict(plan.findings.losses)
         for side in BOTH:
             if self.policy.to != side:
-                seen = replace(case, base=type(case.base)()) if self.policy.compare else case
+                seen = replace(case, base=Base()) if self.policy.compare else case
                 losses |= dict.fromkeys(inspection.unmapped_values(seen, self.world, side, self.mapping.unmapped[side]))
         conflicts = plan.findings.conflicts
         return replace_item(

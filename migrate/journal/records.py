@@ -61,6 +61,7 @@ class Write(Struct, frozen=True):
     before: Document | None
     after: Document | None  # what was asked for, until the write is confirmed
     link_before: Link
+    url: str = ""  # of an asset, before the run
     collateral: bool = False  # the run did not write it, but removed something that it links to
 
 
