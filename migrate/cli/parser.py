@@ -2,9 +2,7 @@
 
 import argparse
 import difflib
-import json
 import re
-import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -19,6 +17,12 @@ exit codes:
 """
 
 
+class WrongUsage(Exception):
+    def __init__(self, message: str, parser: argparse.ArgumentParser) -> None:
+        super().__init__(message)
+        self.usage = f"{parser.format_usage()}{parser.prog}: error: {message}"
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
@@ -27,9 +31,7 @@ class _Parser(argparse.ArgumentParser):
         if wrong := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
             nearest = difflib.get_close_matches(wrong[1], wrong[2].replace("'", "").split(", "), n=1)
             message += f". Did you mean `{nearest[0]}`?" if nearest else ""
-        if "--json" in sys.argv:
-            print(json.dumps({"error": message, "exit_code": 2}))
-        super().error(message)
+        raise WrongUsage(message, self)
 
 
 class _Version(argparse.Action):

@@ -1,0 +1,84 @@
+"""The two tours, from start to finish."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from migrate.errors import MigrateError
+from migrate.sandbox import contentstack
+from migrate.sandbox.demo.content import create_content
+from migrate.sandbox.demo.editors import StackEditor, StrapiEditor
+from migrate.sandbox.demo.migration import DATA_FOLDER, REPORT, SCHEMA_FOLDER, Migration, counted, migrated
+from migrate.sandbox.demo.model import FALLBACKS, TYPES, create_model
+from migrate.sandbox.demo.snapshot import save_stack
+from migrate.sandbox.demo.story import SYNC_REPORT, Story
+from migrate.sandbox.demo.tour import Tour
+
+_STACK_FOLDER = "stack"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    exit_code: int
+    summary: str
+    reports: list[Path]
+    servers: list[str]
+    """Commands that bring the sandboxes back, in the project folder."""
+    commands: list[str]
+    """What to try once they are back."""
+    caveat: str
+
+
+def show_bundled_site(tour: Tour) -> Outcome:
+    tour.begin("Fill a simulated Contentstack with a guide to an imaginary island")
+    options = contentstack.Options(rate=0, publish_delay=0)
+    with contentstack.running(contentstack.Stack(), options, log=False) as server:
+        with closing(StackEditor(server.url)) as stack:
+            create_model(stack)
+            site = create_content(stack)
+            entries, pictures = sum(len(stack.entries(name, {})) for name in TYPES), len(stack.files())
+            contents = f"{entries} entries in {1 + len(FALLBACKS)} locales and {pictures} pictures"
+            tour.note(f"{contents}, at {server.url}.")
+            with migrated(tour, "--contentstack-url", server.url) as migration:
+                if migration.exit_code:
+                    raise MigrateError(f"The bundled site did not migrate. That is a fault; see {tour.folder}.")
+                with closing(StrapiEditor(migration.strapi_url)) as strapi:
+                    story = Story(tour, site, stack, strapi)
+                    story.look_around()
+                    story.edit_and_sync()
+                    story.settle()
+        save_stack(server.stack, server.url, tour.folder / _STACK_FOLDER)
+    return Outcome(
+        0,
+        f"{contents} were migrated and verified. Two edits were merged and a conflict was settled.",
+        [tour.folder / REPORT, tour.folder / SYNC_REPORT],
+        [
+            f"cms-migrate sandbox contentstack --port {urlsplit(server.url).port} --from {_STACK_FOLDER}",
+            _strapi_command(migration),
+        ],
+        ["cms-migrate verify", "cms-migrate status", "cms-migrate undo --dry-run"],
+        f"Strapi keeps its data, and has no admin panel. The simulator starts from {_STACK_FOLDER}/, the stack as "
+        "the demo left it, and forgets later edits when it stops.",
+    )
+
+
+def rehearse_export(tour: Tour, export: Path) -> Outcome:
+    with migrated(tour, "--contentstack-export", str(export)) as migration:
+        totals = migration.run["totals"]
+    verdict = "The rehearsal is incomplete" if migration.exit_code else "Your export was migrated and verified"
+    return Outcome(
+        migration.exit_code,
+        f"{verdict}: {counted(totals['changes'], 'change')}, {totals['failed']:,} failed, "
+        f"{counted(totals['losses'], 'named loss')}.",
+        [tour.folder / REPORT],
+        [_strapi_command(migration)],
+        ["cms-migrate verify --to strapi --id-map ids.csv", "cms-migrate status"],
+        "Strapi keeps its data, and has no admin panel. Your export was only read. "
+        f"mappings/ and {SCHEMA_FOLDER}/src/ are a start for the real migration.",
+    )
+
+
+def _strapi_command(migration: Migration) -> str:
+    port = urlsplit(migration.strapi_url).port
+    return f"cms-migrate sandbox strapi --port {port} --schema {SCHEMA_FOLDER} --data {DATA_FOLDER}"
