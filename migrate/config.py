@@ -30,21 +30,27 @@ def checked_url(text: str) -> str:
     return url
 
 
+def _host(text: str) -> str:
+    """People paste whole addresses where only the host is asked for."""
+    return re.sub(r"^\w+://|/.*", "", text).lower()
+
+
 Url = Annotated[str, AfterValidator(checked_url)]
+Host = Annotated[str, AfterValidator(_host)]
 
 
 class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True, allow_inf_nan=False)
 
 
 class ContentstackConfig(_Table):
     region: str | None = None
     url: Url | None = None
     export: str | None = None
-    branch: str = "main"
+    branch: str = Field(default="main", min_length=1)
     rate: float | None = Field(None, ge=0)
     rate_share: float = Field(1.0, gt=0, le=1)
-    asset_hosts: list[str] = []
+    asset_hosts: list[Host] = []
     publish_newer_drafts: bool = False
     download_missing_assets: bool = False
 
@@ -56,6 +62,12 @@ class ContentstackConfig(_Table):
             raise ValueError(f"should be one of {', '.join(REGIONS)}.{suggest(name, REGIONS)}")
         return name
 
+    @field_validator("url")
+    @classmethod
+    def _root(cls, url: str) -> str:
+        parts = urlsplit(url)
+        return f"{parts.scheme}://{parts.netloc.lower()}{parts.path.rstrip('/').removesuffix('/v3')}"
+
     @model_validator(mode="after")
     def _one_address(self) -> Self:
         if sum(each is not None for each in (self.region, self.url, self.export)) != 1:
@@ -66,7 +78,7 @@ class ContentstackConfig(_Table):
 class StrapiConfig(_Table):
     url: Url
     concurrency: int = Field(4, ge=1, le=8)
-    asset_hosts: list[str] = []
+    asset_hosts: list[Host] = []
     max_document_bytes: int = Field(MIB, gt=0)
     max_asset_bytes: int = Field(200 * MIB, gt=0)
 
@@ -78,10 +90,10 @@ class SyncConfig(_Table):
     keep_runs: int = Field(default=30, ge=1)
     notify_url: Url | None = None
 
-    @field_validator("max_deletes")
+    @field_validator("max_deletes", mode="before")
     @classmethod
-    def _count_or_share(cls, limit: int | str) -> int | str:
-        if not re.fullmatch(r"\d+|\d+(\.\d+)? ?%", str(limit)):
+    def _count_or_share(cls, limit: object) -> object:
+        if not re.fullmatch(r"\d+|\d+(\.\d+)? ?%", str(limit).strip()):
             raise ValueError('should be a count such as 20, or a share such as "10%"')
         return limit
 
@@ -119,6 +131,8 @@ class Secrets:
 
     def get(self, name: str) -> str:
         value = (os.environ.get(name) or "").strip() or (self._stored.get(name) or "").strip()
+        # Docker's --env-file and Windows' `set` keep quotes, and API manuals show a token with its scheme.
+        value = re.sub(r"""^(["'])\s*(.*?)\s*\1$""", r"\2", value).removeprefix("Bearer ").strip()
         if not re.fullmatch(r"[ -~]*", value):
             raise UsageError(f"{name} holds a line break or a character that is not ASCII. Copy it again.")
         return value

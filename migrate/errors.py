@@ -53,3 +53,8 @@ class FileMissing(Rejected):
 
 class OutcomeUnknown(ItemError):
     pass
+
+
+def first_error(error: BaseException) -> BaseException:
+    """Workers fail together, mostly for one reason."""
+    return first_error(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

@@ -16,7 +16,7 @@ def parse_json(data: bytes) -> Any:
             return msgspec.json.decode(data)
         except (msgspec.DecodeError, UnicodeDecodeError):
             # The slow path knows the other encodings. Half an emoji can be stored nowhere, so it becomes U+FFFD.
-            lenient = json.loads(data, parse_constant=lambda _: None)
-            return json.loads(_LONE_SURROGATE.sub("\ufffd", json.dumps(lenient, ensure_ascii=False)))
+            text = _LONE_SURROGATE.sub("\ufffd", json.dumps(json.loads(data), ensure_ascii=False))
+            return json.loads(text, parse_constant=lambda _: None)  # NaN, and numbers too large to hold
     except RecursionError:
         raise ValueError("it is nested too deeply") from None

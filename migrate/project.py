@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing, contextmanager
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from ipaddress import ip_address
@@ -19,8 +19,8 @@ from migrate.adapters.strapi import Strapi
 from migrate.config import Config, Secrets, load_config
 from migrate.engine.policy import Policy
 from migrate.engine.workspace import Workspace
-from migrate.errors import Locked, UsageError
-from migrate.journal.journal import Journal
+from migrate.errors import Locked, Unreachable, UsageError, first_error
+from migrate.journal.journal import Journal, is_storage_fault
 from migrate.journal.stage import Stage
 from migrate.userfiles import suggest
 
@@ -115,13 +115,29 @@ class Project:
 
     @contextmanager
     def locked_journal(self) -> Iterator[Journal]:
-        with ExitStack() as stack:
+        with self._explaining_full_disk(), ExitStack() as stack:
+            self.state.mkdir(mode=0o700, exist_ok=True)
+            with suppress(PermissionError):  # a mounted volume may be another user's
+                self.state.chmod(0o700)
             try:
-                self.state.mkdir(mode=0o700, exist_ok=True)
                 stack.enter_context(FileLock(self.state / "lock", timeout=0, mode=0o600))
             except Timeout:
                 raise Locked(f"Another run is using {self.state}. Wait for it to end; the lock ends with it.") from None
             yield stack.enter_context(Journal(self.journal_path))
+
+    @contextmanager
+    def _explaining_full_disk(self) -> Iterator[None]:
+        """The stage and files in transit lie on the journal's disk, and may be the first to find it full."""
+        try:
+            yield
+        except Exception as raised:
+            fault = ExceptionGroup("", [raised]).subgroup(is_storage_fault)
+            if fault is None:
+                raise
+            raise Unreachable(
+                f"The disk of {self.state} takes no more ({first_error(fault)}). Free some disk space, "
+                "then run again: all that was recorded is safe."
+            ) from None
 
     @asynccontextmanager
     async def workspace(self, policy: Policy, *, writes: bool) -> AsyncIterator[Workspace]:
@@ -140,12 +156,12 @@ class Project:
             scratch = self.state / "scratch"
             shutil.rmtree(scratch, ignore_errors=True)  # a killed run's
             scratch.mkdir(mode=0o700)
+            kept = self.state / "files"
+            kept.mkdir(mode=0o700, exist_ok=True)
             stack.callback(shutil.rmtree, scratch, ignore_errors=True)
             (scratch / "stage.sqlite").touch(mode=0o600)
             stage = stack.enter_context(closing(Stage(scratch / "stage.sqlite")))
-            yield Workspace(
-                compiled, adapters, journal, stage, _resolved(policy, compiled), scratch, self.state / "files"
-            )
+            yield Workspace(compiled, adapters, journal, stage, _resolved(policy, compiled), scratch, kept)
 
 
 def _resolved(policy: Policy, compiled: mapping.Mapping) -> Policy:

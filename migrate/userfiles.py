@@ -49,8 +49,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         reason, _, position = str(error).partition(" (at ")
         lines = text.rstrip("\n").split("\n")
         line = int(position.split()[1].rstrip(",")) if position.startswith("line ") else len(lines)
-        curly = any(quote in "".join(lines[line - 1 : line]) for quote in "“”‘’")
-        advice = ' Use straight quotes (").' if curly else ""
+        written, advice = "".join(lines[line - 1 : line]), ""
+        if any(quote in written for quote in "“”‘’"):
+            advice = ' Use straight quotes (").'
+        elif "\\" in written:
+            advice = " Put text with backslashes in single quotes (')."
         raise UsageError(f"{path}:{line}: this is not valid TOML. {reason}.{advice}") from None
 
 

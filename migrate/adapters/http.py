@@ -1,13 +1,16 @@
 """The one HTTP client: pacing, bounded retries, size limits, and credentials that stay with their host."""
 
+import mimetypes
 import random
+import re
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
+from contextlib import ExitStack, aclosing
 from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, BinaryIO, NamedTuple, Self, TypeVar
 
 import anyio
 import httpx
@@ -26,6 +29,10 @@ _CONNECTIONS = 8  # httpx's pool slows sharply beyond this
 _MAX_REDIRECTS = 5
 _SHORTEST_SECRET = 8  # anything shorter is a sandbox's, and may be a word of the message
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
+_TIMEOUTS_PER_ANSWER = 5  # the time-out is for silence; this many of them end an answer that trickles
+_LONGEST_PAUSE = 120.0
+_GATEWAY_ERRORS = (502, 503, 504)
+_WEB_PAGE = re.compile(rb"\s*<(!doctype html|html)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -57,10 +64,21 @@ class Upload(NamedTuple):
 
 
 class _Retry(Exception):
-    def __init__(self, reason: str, *, may_have_acted: bool, reply: Reply | None = None) -> None:
+    def __init__(
+        self, reason: str, *, may_have_acted: bool, reply: Reply | None = None, error: Exception | None = None
+    ) -> None:
         super().__init__(reason)
         self.may_have_acted = may_have_acted
         self.reply = reply
+        self.status = reply.status if reply else None
+        self.timed_out = isinstance(error, httpx.TimeoutException)
+        self.silent = self.timed_out or isinstance(error, httpx.ConnectError)
+
+    @classmethod
+    def of(cls, error: httpx.RequestError) -> Self:
+        # Once a request is on its way, the error's own text can quote a header, so only its kind is shown.
+        reason = f"no connection: {error}" if isinstance(error, httpx.ConnectError) else type(error).__name__
+        return cls(reason, may_have_acted=not isinstance(error, _NEVER_SENT), error=error)
 
 
 class Client:
@@ -77,6 +95,8 @@ class Client:
         self._network = network
         self._connections = anyio.Semaphore(_CONNECTIONS, fast_acquire=True)
         self._paused_until = 0.0
+        self._failing_hosts: set[bytes] = set()
+        self._outage: list[float] = []  # when each request since the last answer failed
         self._http = httpx.AsyncClient(
             transport=network.transport() if network.transport else None,
             timeout=httpx.Timeout(network.timeout, connect=min(network.timeout, 5)),
@@ -133,45 +153,73 @@ class Client:
                 return await self._exchange(request, spend)
 
         try:
-            return await self._retrying(attempt, repeatable)
+            return await self._retrying(attempt, self._network.attempts, repeatable, writing=method != "GET")
         except _Retry as failure:
-            if failure.reply and failure.reply.status == 500:
+            if failure.reply and failure.status == 500:
                 return failure.reply
-            raise Unreachable(
-                f"{self.name} at {self.base_url} is not answering ({failure}). Check the address and the server, "
-                "then run again: finished work is not repeated."
-            ) from None
+            raise self._unreachable(failure) from None
+
+    def _unreachable(self, failure: _Retry) -> Unreachable:
+        return Unreachable(
+            f"{self.name} at {self.base_url} is not answering ({failure}). Check the address and the server, "
+            "then run again: finished work is not repeated."
+        )
 
     async def download(self, url: str, to: Path, allowed_hosts: Sequence[str]) -> None:
         """Stream a file from this server or from `allowed_hosts` (patterns of host or host:port)."""
         try:
-            await self._retrying(lambda: self._fetch(httpx.URL(url), to, allowed_hosts), repeatable=True)
-        except (_Retry, httpx.InvalidURL) as failure:
-            raise Rejected(f"The file could not be downloaded from {self.name} ({failure}).") from None
+            address = httpx.URL(url)
+            # Waiting out a dead host once for each of its files would take hours.
+            attempts = 1 if address.netloc in self._failing_hosts else self._network.attempts
+            await self._retrying(lambda: self._fetch(address, to, allowed_hosts), attempts)
+        except (httpx.InvalidURL, UnicodeError):
+            raise Rejected(f"{self.name} gives the file an address that is not valid.") from None
+        except _Retry as failure:
+            if failure.silent and _origin(address) == self._origin:
+                raise self._unreachable(failure) from None
+            if failure.silent or failure.status in _GATEWAY_ERRORS:
+                self._failing_hosts.add(address.netloc)
+            raise Rejected(f"The file could not be downloaded from {self.name} ({failure}). Run again.") from None
+        self._failing_hosts.discard(address.netloc)
 
-    async def _retrying(self, attempt: Callable[[], Awaitable[T]], repeatable: bool) -> T:
+    async def _retrying(
+        self, attempt: Callable[[], Awaitable[T]], attempts: int, repeatable: bool = True, *, writing: bool = False
+    ) -> T:
         failures = 0.0
         while True:
             try:
-                return await attempt()
+                result = await attempt()
             except httpx.RequestError as error:
-                # The error's own text can quote a header, so only its kind is shown.
-                failure = _Retry(type(error).__name__, may_have_acted=not isinstance(error, _NEVER_SENT))
+                failure = _Retry.of(error)
             except _Retry as retry:
                 failure = retry
+            else:
+                self._outage.clear()
+                return result
             if failure.may_have_acted and not repeatable:
                 raise OutcomeUnknown(f"{self.name} gave no clear answer ({failure}).")
-            throttled = failure.reply is not None and failure.reply.status == 429
-            failures += 0.25 if throttled else 1  # a busy server is not a broken one
-            if failures >= self._network.attempts:
+            throttled = failure.status == 429
+            # A busy server is not a broken one, and each time-out has been a long wait already.
+            failures += 0.25 if throttled else 2 if failure.timed_out else 1
+            if failures >= attempts or self._is_down(failure):
                 raise failure
             delay = min(self._network.max_delay, self._network.first_delay * 2 ** (failures - 1))
+            if writing and failure.status == 500:  # mostly bad data, which no wait mends
+                delay = min(delay, 2 * self._network.first_delay)
             log.debug("retrying", side=self.name, reason=str(failure))
             if throttled and failure.reply:
                 pause = _retry_after(failure.reply.headers) or max(delay, 10 * self._network.first_delay)
                 self._paused_until = max(self._paused_until, time.monotonic() + pause)
             else:
                 await anyio.sleep(delay * random.uniform(0.5, 1))
+
+    def _is_down(self, failure: _Retry) -> bool:
+        """Workers take turns under a rate limit, so for each to use up its own attempts would take minutes."""
+        if not (failure.silent or failure.status in _GATEWAY_ERRORS):
+            return False
+        self._outage.append(time.monotonic())
+        attempts, lasted = self._network.attempts, self._outage[-1] - self._outage[0]
+        return len(self._outage) >= 4 * attempts and lasted > attempts * self._network.max_delay / 2
 
     async def _exchange(self, request: httpx.Request, budget: Budget) -> Reply:
         while True:
@@ -192,14 +240,17 @@ class Client:
 
     async def _read_bounded(self, response: httpx.Response) -> bytes:
         data = bytearray()
-        async for chunk in response.aiter_bytes():
-            data += chunk
-            if len(data) > MAX_RESPONSE_BYTES:
-                raise Rejected(f"An answer of {self.name} passed the limit of {MAX_RESPONSE_BYTES // MIB} MiB.")
-        return bytes(data)
+        refusal = f"An answer of {self.name} passed the limit of {MAX_RESPONSE_BYTES // MIB} MiB."
+        with anyio.move_on_after(_TIMEOUTS_PER_ANSWER * self._network.timeout):
+            async with aclosing(_chunks(response, MAX_RESPONSE_BYTES, refusal)) as chunks:
+                async for chunk in chunks:
+                    data += chunk
+            return bytes(data)
+        raise httpx.ReadTimeout("the answer trickles")
 
     async def _fetch(self, url: httpx.URL, to: Path, allowed_hosts: Sequence[str]) -> None:
         for _ in range(_MAX_REDIRECTS):
+            await anyio.sleep(max(0.0, self._paused_until - time.monotonic()))
             own = _origin(url) == self._origin
             names = (url.host, url.netloc.decode())
             allowed = any(fnmatch(name, pattern) for name in names for pattern in allowed_hosts)
@@ -215,8 +266,9 @@ class Client:
                 if got.has_redirect_location:
                     url = url.join(got.headers["location"])
                     continue
-                if got.status_code == 429 or got.status_code >= 500:
-                    raise _Retry(f"HTTP {got.status_code}", may_have_acted=False)
+                if got.status_code in (408, 429) or got.status_code >= 500:
+                    reply = Reply(got.status_code, None, got.headers)
+                    raise _Retry(f"HTTP {got.status_code}", may_have_acted=False, reply=reply)
                 if got.status_code in (404, 410):
                     raise FileMissing(
                         f"{self.name} lists the asset but has no file for it. Upload the file there again."
@@ -227,12 +279,38 @@ class Client:
         raise Rejected(f"The file's address on {self.name} redirects more than {_MAX_REDIRECTS} times.")
 
 
+async def _chunks(response: httpx.Response, most: int, refusal: str) -> AsyncGenerator[bytes]:
+    """The body, refused as soon as it is known to pass `most` bytes."""
+    announced, size = response.headers.get("content-length", ""), 0
+    # Each layer of compression multiplies what one chunk becomes before it can be measured.
+    if (announced.isdecimal() and int(announced) > most) or "," in response.headers.get("content-encoding", ""):
+        raise Rejected(refusal)
+    async for chunk in response.aiter_bytes():
+        if (size := size + len(chunk)) > most:
+            raise Rejected(refusal)
+        yield chunk
+
+
 async def _save(response: httpx.Response, to: Path) -> None:
-    with to.open("wb") as file:
-        async for chunk in response.aiter_bytes():
-            file.write(chunk)
-            if file.tell() > MAX_ASSET_BYTES:
-                raise Rejected(f"The file passes the limit of {MAX_ASSET_BYTES // MIB} MiB. Move it by hand.")
+    refusal = f"The file passes the limit of {MAX_ASSET_BYTES // MIB} MiB. Move it by hand."
+    with _private(to) as file:
+        async with aclosing(_chunks(response, MAX_ASSET_BYTES, refusal)) as chunks:
+            async for chunk in chunks:
+                if not file.tell() and _is_error_page(response, chunk):
+                    raise _Retry("a web page came in its place", may_have_acted=False)
+                file.write(chunk)
+
+
+def _private(path: Path) -> BinaryIO:
+    path.touch(mode=0o600)
+    return path.open("wb")
+
+
+def _is_error_page(response: httpx.Response, start: bytes) -> bool:
+    """Proxies and login walls answer 200 too, and their page must not be copied as a picture."""
+    expected = mimetypes.guess_type(response.url.path)[0] or "text/"
+    is_page = response.headers.get("content-type", "").startswith("text/html") and bool(_WEB_PAGE.match(start))
+    return is_page and not expected.startswith("text/") and "html" not in expected
 
 
 def _judge(response: httpx.Response, data: bytes) -> Reply:
@@ -250,10 +328,14 @@ def _judge(response: httpx.Response, data: bytes) -> Reply:
 
 
 def _retry_after(headers: Mapping[str, str]) -> float:
+    """In seconds; 0 if the server does not say."""
+    given = headers.get("retry-after", "")
     try:
-        return max(0.0, min(120.0, float(headers.get("retry-after", 0))))
-    except ValueError:  # a date; the usual pause will do
+        is_number = re.fullmatch(r"\d+(\.\d+)?", given)
+        seconds = float(given) if is_number else parsedate_to_datetime(given).timestamp() - time.time()
+    except (ValueError, OverflowError):
         return 0.0
+    return max(0.0, min(_LONGEST_PAUSE, seconds))
 
 
 def _origin(url: httpx.URL) -> tuple[str, str, int | None]:

@@ -42,6 +42,8 @@ class RateLimits:
             async with self._queues[budget]:
                 gap = 1 / (self.rate(budget) * self._HEADROOM)
                 due = self._last_start[budget] + gap
+                if time.monotonic() - due > gap:  # idle time earns no head start
+                    due = time.monotonic()
                 await anyio.sleep(max(0.0, due - time.monotonic()))
                 # A slightly late wake-up keeps its place, or the delays would add up.
                 self._last_start[budget] = max(due, time.monotonic() - gap / 4)

@@ -49,7 +49,9 @@ def _explained(error: BaseException) -> MigrateError | None:
             return MigrateError("The output was closed before all of it was written.")
         case PermissionError() | FileNotFoundError() | NotADirectoryError() | IsADirectoryError() | FileExistsError():
             return UsageError(f"{error.filename}: {error.strerror}.")
-        case OSError() | sqlite3.OperationalError():
+        case MemoryError():
+            return Unreachable("The memory ran out. Give the process more, or narrow the work with --type.")
+        case OSError() | sqlite3.DatabaseError():
             return Unreachable(
                 f"A file could not be read or written ({error}). Check the disk's space, then run again."
             )

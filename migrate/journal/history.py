@@ -1,11 +1,15 @@
 """Past runs and their failures."""
 
 import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from sqlalchemy import Engine, text
+from sqlalchemy.exc import DBAPIError
 from sqlmodel import Session, col, delete, select
 
+from migrate.errors import MigrateError
 from migrate.journal.tables import ConflictRow, Failure, Run, WriteRow
 from migrate.model.report import Report
 
@@ -17,11 +21,17 @@ def now() -> str:
 
 
 class History:
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, explain: Callable[[BaseException], MigrateError]) -> None:
         self._engine = engine
+        self._explain = explain
 
-    def _session(self) -> Session:
-        return Session(self._engine, expire_on_commit=False)
+    @contextmanager
+    def _session(self) -> Iterator[Session]:
+        try:
+            with Session(self._engine, expire_on_commit=False) as session:
+                yield session
+        except DBAPIError as error:
+            raise self._explain(error) from None
 
     def runs(self) -> list[Run]:
         """Newest first."""

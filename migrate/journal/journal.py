@@ -3,19 +3,21 @@
 Rows that every document touches go through sqlite3 directly; the ORM would cost more than the sync itself.
 """
 
+import errno
 import sqlite3
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 import msgspec
 from sqlalchemy import StaticPool
+from sqlalchemy.exc import DBAPIError
 from sqlmodel import SQLModel, create_engine
 
-from migrate.errors import Unreachable, UsageError
+from migrate.errors import MigrateError, Unreachable, UsageError
 from migrate.journal.history import History
 from migrate.journal.records import Link, Wait, Write
 from migrate.journal.tables import APPLICATION_ID, FORMAT_VERSION
@@ -45,9 +47,12 @@ class Journal:
         self._path = path
         if path and not path.exists():
             path.touch(mode=0o600)
-        self._db = sqlite3.connect(path or ":memory:", isolation_level=None)
+        try:
+            self._db = sqlite3.connect(path or ":memory:", isolation_level=None)
+        except sqlite3.Error as error:
+            raise self._explain(error) from None
         self._engine = create_engine("sqlite://", creator=lambda: self._db, poolclass=StaticPool)
-        self.history = History(self._engine)
+        self.history = History(self._engine, self._explain)
         try:
             self._prepare()
         except BaseException:
@@ -73,6 +78,12 @@ class Journal:
                 )
             if (verdict := self._one("PRAGMA quick_check(1)")) != "ok":
                 raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+            tables = {name for (name,) in self._db.execute("SELECT name FROM sqlite_master")}
+            if version and (missing := SQLModel.metadata.tables.keys() - tables):
+                raise sqlite3.DatabaseError(f"it lacks the table {min(missing)}")
+            if self._path:
+                with suppress(PermissionError):  # another user's, shared on purpose
+                    self._path.chmod(0o600)  # a copy from a backup may be open to all
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute("PRAGMA synchronous = NORMAL")
             if not version:  # the version is set last, so a creation that was cut short is finished here
@@ -80,12 +91,14 @@ class Journal:
                 SQLModel.metadata.create_all(self._engine)
                 self.set("id", uuid.uuid4().hex)
                 self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        except sqlite3.OperationalError as error:
-            raise self._unwritable(error) from None
-        except sqlite3.DatabaseError as error:
-            raise UsageError(f"The journal {self._path} is damaged ({error}). {_START_AFRESH}") from None
+        except (sqlite3.DatabaseError, DBAPIError, UnicodeDecodeError) as error:
+            raise self._explain(error) from None
 
-    def _unwritable(self, error: Exception) -> Unreachable:
+    def _explain(self, error: BaseException) -> MigrateError:
+        if isinstance(error, DBAPIError) and error.orig:  # the wrapper's text quotes the statement and its values
+            error = error.orig
+        if not is_storage_fault(error):
+            return UsageError(f"The journal {self._path} is damaged ({error}). {_START_AFRESH}")
         return Unreachable(
             f"The journal {self._path} cannot be written ({error}). Free some disk space or mend its permissions, "
             "then run again: all that was recorded is safe."
@@ -98,8 +111,8 @@ class Journal:
     def _unpack(self, blob: bytes, kind: type[T]) -> T:
         try:
             return msgspec.json.decode(zlib.decompress(blob), type=kind)
-        except (zlib.error, msgspec.DecodeError) as error:
-            raise UsageError(f"The journal {self._path} is damaged ({error}). {_START_AFRESH}") from None
+        except (zlib.error, msgspec.DecodeError, TypeError) as error:
+            raise self._explain(error) from None
 
     @contextmanager
     def checkpoint(self, *, durable: bool = False) -> Iterator[None]:
@@ -110,7 +123,7 @@ class Journal:
             yield
             self._db.execute("COMMIT")
         except sqlite3.OperationalError as error:
-            raise self._unwritable(error) from None
+            raise self._explain(error) from None
         finally:
             self._db.rollback()
 
@@ -185,6 +198,16 @@ class Journal:
         """Each with the side that its run was limited to."""
         rows = self._db.execute("SELECT \"to\", item FROM conflict WHERE (run != '') = ? ORDER BY run, key", (settled,))
         return ((to, self._unpack(item, Item)) for to, item in rows)
+
+
+def is_storage_fault(error: BaseException) -> bool:
+    """Whether the disk is to blame, and not what a file holds."""
+    if isinstance(error, OSError):
+        return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
+    name = getattr(error, "sqlite_errorname", "")
+    return name.startswith(
+        tuple(f"SQLITE_{each}" for each in ("FULL", "IOERR", "CANTOPEN", "READONLY", "BUSY", "PERM"))
+    )
 
 
 def _pack(value: object) -> bytes:
