@@ -28,13 +28,14 @@ def main(arguments: Namespace) -> int:
     screen.show("note", f"All of it runs on this machine, in {folder}")
     announce_download()
     tour = demo.Tour(folder, screen.show)
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGTERM, signal.SIGINT)}
     try:
         outcome = demo.rehearse_export(tour, export) if export else demo.show_bundled_site(tour)
     except KeyboardInterrupt:
         raise MigrateError(f"Interrupted. The sandboxes are stopped, and {folder} can be deleted.") from None
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
     variables = demo.overriding_variables()
     setup = [f"cd {shlex.quote(str(folder))}", *([f"unset {' '.join(variables)}"] if variables else [])]
