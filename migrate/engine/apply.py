@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from migrate.engine import assets, inspection
 from migrate.engine.bases import next_base, version_of
 from migrate.engine.compare import arrived, count_links, same_version
+from migrate.engine.dropped_links import exposed_by
 from migrate.engine.operations import combined, is_removal, operations
 from migrate.engine.scan import missing_file_setting
 from migrate.engine.scene import MISSED_LINKS
@@ -74,6 +75,12 @@ class Visit:
                 await self._failed(planned, side, (results[0], results[1]), item, error)
                 return False
             losses += inspection.altered(work.world, side, planned.actual[side], wanted, results[side])
+            if (
+                (result := results[side])
+                and planned.actual[side]
+                and any(each.action == "publish" for each in item.operations)
+            ):
+                work.exposed.update((side, ref) for ref in exposed_by(work.world, side, result))
         self._report(replace(item, losses=losses))
         complete = self._record_outcome(planned, (results[0], results[1]))
         return bool(planned.written) and not self.seed and (planned.plan.owes_marker or not complete)

@@ -58,4 +58,5 @@ def _held_back(version: Version, outcome: Outcome, slot: Slot, side: Side) -> Ve
     if slot not in outcome.held or not outcome.held[slot][side]:
         return version
     fields = version.fields | outcome.held[slot][side]
-    return replace(version, fields={name: value for name, value in fields.items() if value is not None})
+    # Without its stamp, the version still counts as newly published when the held change is looked at again.
+    return replace(version, fields={name: value for name, value in fields.items() if value is not None}, stamp="")

@@ -1,11 +1,14 @@
-"""Links that an editor published, and that a side with strict links left out because their target was not live."""
+"""Where a side with strict links changes the links of a published version by itself."""
 
+from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 from migrate.engine.compare import arrived, refs_in
 from migrate.engine.scene import Scene
+from migrate.engine.world import World
 from migrate.journal.records import LocaleBase, Wait
-from migrate.model.document import Localization
+from migrate.model.document import Document, Localization
 from migrate.model.sides import Side
 from migrate.model.values import Fields, Ref
 
@@ -16,7 +19,10 @@ class Dropped(NamedTuple):
 
 
 def find(scene: Scene, side: Side, now: Localization | None, base: LocaleBase) -> Dropped:
-    """Only a version that was published since the last sync, and is still the draft, shows what was meant."""
+    """Links that an editor published, and that were left out because their target was not live.
+
+    Only a version that was published since the last sync, and is still the draft, shows what was meant.
+    """
     world, dropped = scene.world, Dropped({}, {})
     if not (now and now.draft and now.published and scene.history[side].republished):
         return dropped
@@ -47,3 +53,16 @@ def still_dropped(scene: Scene, side: Side, dropped: Dropped) -> list[str]:
         if len(down) == len(keys) or not scene.writable[side]:
             names.append(name)
     return names
+
+
+def exposed_by(world: World, side: Side, target: Document) -> Iterator[Ref]:
+    """Entries of the target's own type whose draft alone links to it. Strapi makes that link live with the target."""
+    names = [
+        name for name, each in world.schemas[side].types[target.type].fields.items() if target.type in each.targets
+    ]
+    for ref in world.stage.referrers(side, target.ref) if names and world.traits[side].strict_links else ():
+        referrer = world.stage.document(side, ref) if ref.type == target.type else None
+        for each, name in product(referrer.locales.values() if referrer else (), names):
+            if each.draft and each.published and target.ref in refs_in(each.draft.fields.get(name)):
+                if target.ref not in refs_in(each.published.fields.get(name)):
+                    yield ref

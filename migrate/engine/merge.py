@@ -210,7 +210,11 @@ class _ListMerge:
                 {(0, j): item for j, item in enumerate(items[0])},
                 {(0, j): item for j, item in enumerate(items[1])},
             )
-            return self._assemble(list(held[0]), [], held, now)
+            found = len(self.scene.findings.conflicts)
+            merged = self._assemble(list(held[0]), [], held, now)
+            # Pairing by position is a guess, so it is not remembered while anything speaks against it.
+            agreed = all(conflict.winner for conflict in self.scene.findings.conflicts[found:])
+            return merged if agreed else Merged(merged.values, base)
         winner = self.scene.conflict(self.at, base, now, None if self.scene.policy.compare else self.owner)
         if winner is None:
             return Merged(now, base)

@@ -15,7 +15,10 @@ from migrate.mapping.rules import FieldRule, LinkRule
 from migrate.model.document import Slot
 from migrate.model.schema import Kind
 from migrate.model.sides import BOTH, Pair, Side, other, pair
-from migrate.model.values import UNSYNCED, Ref, Single, Value, as_list
+from migrate.model.values import ASSETS, UNSYNCED, Ref, Single, Value, as_list
+
+# Fills a required link of a cycle's first draft, which is never published, until its target exists.
+_STAND_IN = "pending"
 
 
 class Target(NamedTuple):
@@ -35,7 +38,13 @@ class LinkMerge:
     owner: Side | None = None
 
     def carry(self, value: Value, to: Side) -> Value:
-        return self._written(list(self._targets(other(to), value)), to, {})
+        targets = list(self._targets(other(to), value))
+        written = self._written(targets, to, {})
+        if not written and self.scene.seed and self.field.fields[to].required:
+            keys = (target.key for target in targets if target.key)
+            types = (self.scene.world.stage.pair(key).refs[to].type for key in keys)
+            return next(([Ref(name, _STAND_IN)] for name in types if name != ASSETS), None)
+        return written
 
     def merge(self, base: Pair[Value], now: Pair[Value]) -> Merged:
         if base == now == (None, None):
@@ -93,7 +102,7 @@ class LinkMerge:
         seen: Counter[Ref] = Counter()
         targets = {}
         for ref in as_list(value):
-            if isinstance(ref, Ref):
+            if isinstance(ref, Ref) and ref.id != _STAND_IN:
                 key = self.scene.world.key_of(side, ref)
                 targets[Target(key, (side, ref) if key is None else None, seen[ref])] = ref
                 seen[ref] += 1
@@ -103,10 +112,24 @@ class LinkMerge:
         self, side: Side, agreed: list[Target], were: dict[Target, Ref], held: dict[Target, Ref]
     ) -> list[Target]:
         """The list as the side's editors mean it."""
+        if self._untouched(side):  # publishing a target can copy a draft's link into it
+            return agreed
         if not self.rule.multiple[side] and held and list(held) != list(were):
             return list(held)  # a new choice replaces whatever stood there
         absent = (target for target in agreed if target not in held)
         return weave(list(held), agreed, {target for target in absent if not self._removed(side, target, were)})
+
+    def _untouched(self, side: Side) -> bool:
+        """Whether this is a published version that no editor can have changed since the last sync."""
+        scene = self.scene
+        strict = scene.world.traits[side].strict_links
+        return strict and scene.slot == "published" and not (scene.history[side].republished or self._two_way(side))
+
+    def _two_way(self, side: Side) -> bool:
+        """Such a relation can also be edited, and published, from its other end."""
+        types, own = self.scene.world.schemas[side].types, self.scene.world.stage.pair(self.scene.key).refs[side].type
+        ends = (end for name in self.field.fields[side].targets if name in types for end in types[name].fields.values())
+        return any(end.inverse and own in end.targets for end in ends)
 
     def _removed(self, side: Side, target: Target, were: dict[Target, Ref]) -> bool:
         """Whether an editor took it out."""
@@ -119,7 +142,7 @@ class LinkMerge:
         if self.scene.slot == "draft":
             return target in were
         if not history.republished:
-            return False
+            return target in were and ref not in history.in_draft and world.could_link(side, ref, locale, "published")
         if ref not in history.in_draft:
             return target in were or ref in history.was_in_draft
         # The draft still has it. Only if the target was live all along can the editor have published without it.

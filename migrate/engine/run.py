@@ -23,6 +23,7 @@ from migrate.engine.survey import Survey
 from migrate.engine.workspace import Halted, Workspace
 from migrate.errors import GuardTripped, MigrateError, UsageError
 from migrate.journal.history import now
+from migrate.journal.stage import digest
 from migrate.journal.tables import Run
 from migrate.model.report import Item, Report, Totals
 from migrate.model.sides import BOTH
@@ -185,5 +186,10 @@ async def _apply(work: Workspace, survey: Survey, controls: Controls, run: str, 
         )
         over = [link.key for link in waiting if any(map(survey.is_over, link.waits))]
         needs = {key: () for key in over if not ((item := work.stage.item(key)) and (item.error or item.skipped))}
+        while work.exposed:
+            side, ref = work.exposed.pop()
+            before = digest(work.stage.document(side, ref))
+            if (key := work.stage.key_of(side, ref)) and digest(await work.stores.read(side, ref)) != before:
+                needs[key] = ()
         if not needs:
             return

@@ -52,6 +52,7 @@ class Versions:
             self.findings,
             known_rules=None if base.rules in ("", case.rules) else case.rules_named(base.rules),
             withheld=frozenset(wait.ref for wait in base.waits if wait.slot == "draft"),
+            seed=case.seed,
             updated_at=(first, second),
             history=(self._history(0), self._history(1)) if slot == "published" else (LinkHistory(), LinkHistory()),
         )
@@ -60,9 +61,8 @@ class Versions:
         now, base = self.now[side], self.base
         if not (now and now.published and now.draft and self.world.traits[side].strict_links):
             return LinkHistory()
-        if base.published and base.published[side].stamp == now.published.stamp:
-            return LinkHistory()
-        return LinkHistory(True, _refs(now.draft), _refs(base.draft[side]) if base.draft else frozenset())
+        republished = not base.published or base.published[side].stamp != now.published.stamp
+        return LinkHistory(republished, _refs(now.draft), _refs(base.draft[side]) if base.draft else frozenset())
 
     def _set(self, side: Side, slot: Slot, fields: Fields | None) -> None:
         localization = self.outcome.sides[side] or Localization()

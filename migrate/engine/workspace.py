@@ -60,6 +60,8 @@ class Workspace:
     kept_files: Path
     demands: defaultdict[int, set[Pair[str]]] = field(default_factory=lambda: defaultdict(set))
 
+    exposed: set[tuple[Side, Ref]] = field(default_factory=set)  # see `dropped_links.exposed_by`
+
     def __post_init__(self) -> None:
         first, second = self.adapters
         self.traits = (first.traits, second.traits)

@@ -96,14 +96,18 @@ class Stage:
 
     def add(self, side: Side, documents: Iterable[Document]) -> None:
         """Joins each to the parts of it that are here already."""
-        self._db.executemany(
-            "REPLACE INTO part VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                (side, each.type, each.id, locale, slot, hashed, each.marker, body)
-                for each in documents
-                for locale, slot, hashed, body in _parts(each)
-            ),
-        )
+        rows = [
+            (side, each.type, each.id, locale, slot, hashed, each.marker, body)
+            for each in documents
+            for locale, slot, hashed, body in _parts(each)
+        ]
+        self._db.executemany("REPLACE INTO part VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        if side in self._indexed:
+            self._index(side, ((row[1], row[2], row[-1]) for row in rows))
+
+    def _index(self, side: Side, parts: Iterable[tuple[str, str, bytes]]) -> None:
+        mentions = ((side, target, kind, name) for kind, name, body in parts for target in _REF.findall(body))
+        self._db.executemany("INSERT OR IGNORE INTO mention VALUES (?, ?, ?, ?)", mentions)
 
     def replace(self, side: Side, ref: Ref, document: Document | None) -> None:
         self._db.execute("DELETE FROM part WHERE side = ? AND type = ? AND id = ?", (side, ref.type, ref.id))
@@ -164,12 +168,10 @@ class Stage:
         ]
 
     def referrers(self, side: Side, ref: Ref) -> list[Ref]:
-        """The documents that link to `ref`. The index is built when first needed, since few runs do."""
+        """The documents that link to `ref`, or did in this run. The index is built when first needed, since few runs do."""
         if side not in self._indexed:
             self._indexed.add(side)
-            parts = self._db.execute("SELECT type, id, body FROM part WHERE side = ?", (side,))
-            mentions = ((side, target, kind, name) for kind, name, body in parts for target in _REF.findall(body))
-            self._db.executemany("INSERT OR IGNORE INTO mention VALUES (?, ?, ?, ?)", mentions)
+            self._index(side, self._db.execute("SELECT type, id, body FROM part WHERE side = ?", (side,)))
         target = msgspec.json.encode(ref)
         rows = self._db.execute("SELECT type, id FROM mention WHERE side = ? AND target = ?", (side, target))
         return [Ref(*row) for row in rows]
