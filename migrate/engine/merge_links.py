@@ -43,7 +43,8 @@ class LinkMerge:
         if not written and self.scene.seed and self.field.fields[to].required:
             keys = (target.key for target in targets if target.key)
             types = (self.scene.world.stage.pair(key).refs[to].type for key in keys)
-            return next(([Ref(name, _STAND_IN)] for name in types if name != ASSETS), None)
+            stand_ins: list[Single] = [Ref(name, _STAND_IN) for name in types if name != ASSETS]
+            return stand_ins[:1] or None
         return written
 
     def merge(self, base: Pair[Value], now: Pair[Value]) -> Merged:
@@ -121,9 +122,17 @@ class LinkMerge:
 
     def _untouched(self, side: Side) -> bool:
         """Whether this is a published version that no editor can have changed since the last sync."""
-        scene = self.scene
-        strict = scene.world.traits[side].strict_links
-        return strict and scene.slot == "published" and not (scene.history[side].republished or self._two_way(side))
+        if not self.scene.world.traits[side].strict_links or self._slot(side) == "draft" or self._nested(side):
+            return False
+        is_relation = self.field.fields[side].kind is Kind.REFERENCE
+        return is_relation and not (self.scene.history[side].republished or self._two_way(side))
+
+    def _slot(self, side: Side) -> Slot:
+        """In a type without drafts, a link holds as it does in a draft."""
+        return self.scene.slot if self.scene.drafts[side] else "draft"
+
+    def _nested(self, side: Side) -> bool:
+        return "." in self.at[side] or self.field.fields[side].kind is Kind.GROUP
 
     def _two_way(self, side: Side) -> bool:
         """Such a relation can also be edited, and published, from its other end."""
@@ -139,10 +148,11 @@ class LinkMerge:
         ref = were.get(target) or self._ref(target, side)
         if not ref or not world.could_link(side, ref, locale, "draft"):
             return False
-        if self.scene.slot == "draft":
+        if self._slot(side) == "draft" or (ref.type == ASSETS and target in were):
             return target in were
         if not history.republished:
-            return target in were and ref not in history.in_draft and world.could_link(side, ref, locale, "published")
+            gone = target in were and ref not in history.in_draft and world.could_link(side, ref, locale, "published")
+            return gone and not self._nested(side) and self._two_way(side)
         if ref not in history.in_draft:
             return target in were or ref in history.was_in_draft
         # The draft still has it. Only if the target was live all along can the editor have published without it.
@@ -163,8 +173,7 @@ class LinkMerge:
             return "The receiving field cannot link to entries of this type"
         if strict and target.repeat and self.field.fields[side].kind in (Kind.REFERENCE, Kind.ASSET):
             return "The receiving field cannot hold the same link twice"
-        nested = "." in self.at[side] or self.field.fields[side].kind is Kind.GROUP
-        if strict and nested and slot == "published" and target.key == self.scene.key:
+        if strict and self._nested(side) and slot == "published" and target.key == self.scene.key:
             return "A nested link to its own entry cannot be published on the receiving side"
         return None if world.can_link(target.key, side, self.scene.locales[side], slot) else ""
 
@@ -177,7 +186,7 @@ class LinkMerge:
     def _holding(self, targets: list[Target], side: Side, held: dict[Target, Ref]) -> list[Target]:
         """Those that the side would give back."""
         fitting = self._fitting(targets, side, held, "draft")
-        return [target for target in fitting if target in held or self._refusal(target, side, self.scene.slot) is None]
+        return [target for target in fitting if target in held or self._refusal(target, side, self._slot(side)) is None]
 
     def _written(self, targets: list[Target], side: Side, held: dict[Target, Ref]) -> Value:
         """What to send; names the links that will not hold.
@@ -190,9 +199,9 @@ class LinkMerge:
             original = self._ref(target, sender) if target not in holding else None
             if not original:
                 continue
-            refusal = self._refusal(target, side, scene.slot)
+            refusal = self._refusal(target, side, self._slot(side))
             if refusal == "":
-                scene.miss(sender, self.at, original, scene.slot)
+                scene.miss(sender, self.at, original, self._slot(side))
             else:
                 title = scene.world.label(sender, original, scene.locales[sender]).title
                 scene.lose(sender, self.at, refusal or "The receiving field holds only one link", title)

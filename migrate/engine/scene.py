@@ -73,6 +73,7 @@ class Scene:
     known_rules: frozenset[str] | None = None  # those in force when the base was taken; None if all are
     withheld: frozenset[Ref] = frozenset()  # targets that could not be linked then
     seed: bool = False
+    drafts: Pair[bool] = (True, True)
     updated_at: Pair[str] = ("", "")
     history: Pair[LinkHistory] = (LinkHistory(), LinkHistory())
     # By side and text, what the other side's draft has for it. Publishing then gives that, not a poorer conversion.

@@ -168,7 +168,7 @@ class Stage:
         ]
 
     def referrers(self, side: Side, ref: Ref) -> list[Ref]:
-        """The documents that link to `ref`, or did in this run. The index is built when first needed, since few runs do."""
+        """The documents that link to `ref`, or did in this run. The index is built when it is first needed."""
         if side not in self._indexed:
             self._indexed.add(side)
             self._index(side, self._db.execute("SELECT type, id, body FROM part WHERE side = ?", (side,)))
