@@ -4,7 +4,7 @@ from migrate import richtext
 from migrate.model.document import SLOTS, Document, Version
 from migrate.model.values import Fields, File, Group, Ref, RichText, Value, leaves
 
-SIZE_ROUNDING = 10  # bytes; see Asset.size
+_SIZE_ROUNDING = 10  # bytes; see Asset.size
 
 
 def same(a: Value, b: Value) -> bool:
@@ -18,10 +18,13 @@ def same(a: Value, b: Value) -> bool:
     if isinstance(a, RichText) and isinstance(b, RichText):
         return a.form == b.form and richtext.same(a, b)
     if isinstance(a, File) and isinstance(b, File):
-        if (a.side, a.asset) == (b.side, b.asset):
-            return (a.revision, a.size) == (b.revision, b.size)
-        return abs(a.size - b.size) <= SIZE_ROUNDING  # neither side offers a checksum
+        return (a.side, a.asset, a.revision, a.size) == (b.side, b.asset, b.revision, b.size)
     return False
+
+
+def same_size(a: File, b: File) -> bool:
+    """The best guess at whether two sides hold one file: neither offers a checksum."""
+    return abs(a.size - b.size) <= _SIZE_ROUNDING
 
 
 def same_fields(a: Fields, b: Fields) -> bool:
@@ -60,7 +63,8 @@ def arrived(sent: Value, held: Value, *, links_may_drop: bool) -> bool:
     if same(sent, held):
         return True
     if isinstance(sent, File) and isinstance(held, File):
-        return sent.side != held.side and sent.mime.startswith("image/")  # a side may re-encode images
+        is_copy = (sent.side, sent.asset) != (held.side, held.asset)
+        return is_copy and (same_size(sent, held) or sent.mime.startswith("image/"))  # a side may re-encode images
     if not links_may_drop or not same(without_links(sent), without_links(held)):
         return False
     return set(refs_in(held)) < set(refs_in(sent))

@@ -34,7 +34,7 @@ def count_linked(work: Workspace) -> Counter[bool]:
 
 
 def check_not_empty(work: Workspace, guards: Guards, linked: Counter[bool]) -> None:
-    for side in BOTH if linked[False] and not (guards.allow_empty or work.policy.types or work.policy.compare) else ():
+    for side in BOTH if linked[False] and not (guards.allow_empty or work.policy.compare) else ():
         if not work.stage.counts(side).keys() - {ASSETS}:
             raise GuardTripped(
                 f"{work.traits[side].name.title()} has no entries at all, but the journal knows of {linked[False]}. "

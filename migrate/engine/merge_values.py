@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from migrate.engine.compare import same
+from migrate.engine.compare import same, same_size
 from migrate.engine.scene import At, Merged, Passage, Scene
 from migrate.engine.text_merge import Clash, Edit, patch
 from migrate.errors import Rejected
 from migrate.mapping.rules import ValueRule
 from migrate.model.sides import BOTH, Pair, Side, other, pair
-from migrate.model.values import UNSYNCED, Ref, RichText, Value
+from migrate.model.values import UNSYNCED, File, Ref, RichText, Value
 
 
 @dataclass
@@ -40,6 +40,8 @@ class ValueMerge:
 
     def agree(self, now: Pair[Value]) -> bool:
         """Whether either is what the other converts to, or both lose the same on the way."""
+        if isinstance(now[0], File) and isinstance(now[1], File):
+            return same_size(now[0], now[1])
         if now == (None, None) or any(same(self._trial(now[other(to)], to), now[to]) for to in (1, 0)):
             return True
         if not all(isinstance(value, RichText) for value in now):
@@ -65,7 +67,8 @@ class ValueMerge:
                 scene.in_draft.update({(side, texts[side]): texts[other(side)] for side in BOTH})
             return self._refresh(now) if scene.withheld else Merged(now, now)
         unwanted = [side for side in changed if scene.overwrites(side) or self.owner == other(side)]
-        if (len(changed) == 2 or unwanted) and self.agree(now):
+        replaced = isinstance(base[0], File)  # by other bytes, whatever their size
+        if (len(changed) == 2 or unwanted) and not replaced and self.agree(now):
             return Merged(now, now)
         if unwanted:
             return self._dispute(base, now)

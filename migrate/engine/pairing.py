@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable
 
 from migrate.engine import assets
 from migrate.engine.bases import version_of
-from migrate.engine.compare import SIZE_ROUNDING, same
+from migrate.engine.compare import same_size
 from migrate.engine.scene import At, Findings, Passage, Scene
 from migrate.engine.stores import checksum, resembles
 from migrate.engine.workspace import Workspace
@@ -60,7 +60,7 @@ def adopt_unconfirmed(work: Workspace, keys: Iterable[int]) -> None:
 def _made_by(attempt: Document, found: Document, title_field: str, exact: bool) -> bool:
     if exact or attempt.marker:
         return resembles(found, attempt) and (
-            found.type != ASSETS or same(assets.file_of(found), assets.file_of(attempt))
+            found.type != ASSETS or same_size(assets.file_of(found), assets.file_of(attempt))
         )
     drafts = ((each.draft, version_of(attempt, code, slot)) for code, each in found.locales.items() for slot in SLOTS)
     return any(
@@ -186,7 +186,7 @@ class _Matching:
                 named[assets.as_asset(document).name][side].append(assets.file_of(document))
         for first, second in named.values():
             for file in list(first):
-                alike = [each for each in second if abs(each.size - file.size) <= SIZE_ROUNDING]
+                alike = [each for each in second if same_size(each, file)]
                 if len(alike) > 1 or (alike and not copied_before) or (alike and len(first) > 1):
                     wanted = await self._checksum(file)
                     alike = [each for each in alike if await self._checksum(each) == wanted]
