@@ -4,7 +4,7 @@ from migrate import richtext
 from migrate.model.document import SLOTS, Document, Version
 from migrate.model.values import Fields, File, Group, Ref, RichText, Value, leaves
 
-_SIZE_ROUNDING = 10  # bytes; see Asset.size
+SIZE_ROUNDING = 10  # bytes; see Asset.size
 
 
 def same(a: Value, b: Value) -> bool:
@@ -24,7 +24,7 @@ def same(a: Value, b: Value) -> bool:
 
 def same_size(a: File, b: File) -> bool:
     """The best guess at whether two sides hold one file: neither offers a checksum."""
-    return abs(a.size - b.size) <= _SIZE_ROUNDING
+    return abs(a.size - b.size) <= SIZE_ROUNDING
 
 
 def same_fields(a: Fields, b: Fields) -> bool:
