@@ -23,6 +23,7 @@ class Case:
     rules_named: Callable[[str], frozenset[str]]
     demanded: frozenset[Pair[str]] = frozenset()  # locales in which other documents link to it
     seed: bool = False  # create just one draft, so that the rest of a cycle has an id to link to
+    sketch: bool = False  # only what it links to, and where it will exist, is asked
 
     @property
     def name(self) -> str:

@@ -14,7 +14,7 @@ from migrate.model.document import SLOTS, Document
 from migrate.model.report import Note
 from migrate.model.schema import Field, Kind, Schema
 from migrate.model.sides import Side, other
-from migrate.model.values import Fields, File, Group, Value, as_list, get_path
+from migrate.model.values import Fields, File, Group, Ref, Value, as_list, get_path
 
 _LONGEST_MATCHED = 2000  # a user's pattern may be slow on long text
 
@@ -34,7 +34,7 @@ def _walk(
 
 
 def unmapped_values(case: Case, world: World, sender: Side, unmapped: dict[str, frozenset[str]]) -> Iterator[Note]:
-    """Content that stays behind because the mapping does not name it, where it is new since the last sync."""
+    """Content that stays behind because no rule takes it, where it is new since the last sync."""
     document, schema, content_type = case.documents[sender], world.schemas[sender], case.rule.types[sender]
     bases = {codes[sender]: case.base.locales.get(locale_key(codes)) for codes in case.rule.locales}
     for code, localization in document.locales.items() if document else ():
@@ -45,15 +45,30 @@ def unmapped_values(case: Case, world: World, sender: Side, unmapped: dict[str, 
                 yield Note("This locale has no counterpart", "", code, cure=cure)
             continue
         base, draft = bases[code], localization.draft
-        if not (draft and any(unmapped.values())) or (base and base.draft and same_version(base.draft[sender], draft)):
+        if not draft or (base and base.draft and same_version(base.draft[sender], draft)):
             continue
         for owner, path, field, value in _walk(schema, content_type.name, content_type.fields, draft.fields):
+            if value is not None and _misfit(field, value):
+                cure = "Open the entry and save it again, so that it follows its type's current definition"
+                yield Note("Part of the value does not fit its field's definition", path, code, cure=cure)
             for inner in _unmapped_within(unmapped.get(owner, frozenset()), field.name, value):
                 if field.system:
                     yield Note(f"The receiving side cannot store an asset's {field.name}", path, code)
                 else:
                     cure = "Add it to [fields] or to `ignore` in its mapping"
                     yield Note("The field or block is not mapped", path + inner, code, cure=cure)
+
+
+def _misfit(field: Field, value: Value) -> bool:
+    """Content can outlive the schema that it was written under."""
+    items = as_list(value)
+    if field.kind in (Kind.REFERENCE, Kind.ASSET):
+        return not all(isinstance(item, Ref) for item in items)
+    if field.kind is Kind.BLOCKS:
+        return not all(isinstance(item, Group) and item.kind in field.blocks for item in items)
+    if field.kind is Kind.GROUP:
+        return not all(isinstance(item, Group) for item in items) or (len(items) > 1 and not field.multiple)
+    return False
 
 
 def _unmapped_within(names: frozenset[str], name: str, value: Value) -> Iterator[str]:

@@ -100,7 +100,7 @@ def _merge_field(
 
 
 def _fields(value: Value) -> Fields:
-    return value.fields if isinstance(value, Group) else {}
+    return next((item.fields for item in as_list(value) if isinstance(item, Group)), {})
 
 
 def _group(fields: Fields, like: Value) -> Group | None:

@@ -177,15 +177,19 @@ class LinkMerge:
             return "A nested link to its own entry cannot be published on the receiving side"
         return None if world.can_link(target.key, side, self.scene.locales[side], slot) else ""
 
-    def _fitting(self, targets: list[Target], side: Side, held: dict[Target, Ref], slot: Slot) -> list[Target]:
-        fitting = [target for target in targets if target in held or self._refusal(target, side, slot) is None]
+    def _fitting(self, targets: list[Target], side: Side, held: dict[Target, Ref]) -> list[Target]:
+        fitting = [target for target in targets if target in held or self._refusal(target, side, "draft") is None]
         if self.rule.multiple[side] or len(fitting) <= len(held):
             return fitting
         return sorted(fitting, key=lambda target: target.key is None)[:1]
 
     def _holding(self, targets: list[Target], side: Side, held: dict[Target, Ref]) -> list[Target]:
         """Those that the side would give back."""
-        fitting = self._fitting(targets, side, held, "draft")
+        return self._live(self._fitting(targets, side, held), side, held)
+
+    def _live(self, fitting: list[Target], side: Side, held: dict[Target, Ref]) -> list[Target]:
+        if self._slot(side) == "draft":
+            return fitting
         return [target for target in fitting if target in held or self._refusal(target, side, self._slot(side)) is None]
 
     def _written(self, targets: list[Target], side: Side, held: dict[Target, Ref]) -> Value:
@@ -194,7 +198,8 @@ class LinkMerge:
         A target that is not live is sent all the same: a published version then equals its draft and takes one write.
         """
         scene, sender = self.scene, other(side)
-        holding = self._holding(targets, side, held)
+        fitting = self._fitting(targets, side, held)
+        holding = self._live(fitting, side, held)
         for target in targets:
             original = self._ref(target, sender) if target not in holding else None
             if not original:
@@ -205,6 +210,5 @@ class LinkMerge:
             else:
                 title = scene.world.label(sender, original, scene.locales[sender]).title
                 scene.lose(sender, self.at, refusal or "The receiving field holds only one link", title)
-        fitting = self._fitting(targets, side, held, "draft")
         refs: list[Single] = [ref for target in fitting if (ref := self._ref(target, side) or held.get(target))]
         return refs or None

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
+from migrate import richtext
 from migrate.engine.compare import same, same_size
 from migrate.engine.scene import At, Merged, Passage, Scene
 from migrate.engine.text_merge import Clash, Edit, patch
 from migrate.errors import Rejected
 from migrate.mapping.rules import ValueRule
 from migrate.model.sides import BOTH, Pair, Side, other, pair
-from migrate.model.values import UNSYNCED, File, Ref, RichText, Value
+from migrate.model.values import ASSETS, UNSYNCED, File, Ref, RichText, Value
 
 
 @dataclass
@@ -21,10 +22,21 @@ class ValueMerge:
     def carry(self, value: Value, to: Side) -> Value:
         if not isinstance(value, RichText):
             return self._convert(value, to)
+        if self.scene.sketch:
+            return self._sketch(value, to)
         in_draft = self.scene.in_draft
         if self.scene.slot == "draft" or (other(to), value) not in in_draft:
             in_draft[other(to), value] = _rich(self._convert(value, to))
         return in_draft[other(to), value]
+
+    def _sketch(self, value: RichText, to: Side) -> RichText:
+        """Asks for what the text embeds, without the cost of converting it."""
+        passage = Passage(self.scene, to, self.at)
+        refs, urls = richtext.mentions(value)
+        for ref in (*refs, *(Ref(ASSETS, each) for url in urls if (each := passage.asset_at(url)))):
+            if ref.type == ASSETS or not self.scene.world.traits[to].strict_links:
+                passage.entry(ref)
+        return value
 
     def _convert(self, value: Value, to: Side) -> Value:
         try:

@@ -31,7 +31,8 @@ class At(NamedTuple):
     second: str = ""
 
     def field(self, rule: FieldRule) -> "At":
-        return At(*(".".join((here, *path) if here else path) for here, path in zip(self, rule.paths, strict=True)))
+        first, second = ".".join(rule.paths[0]), ".".join(rule.paths[1])
+        return At(f"{self.first}.{first}", f"{self.second}.{second}") if self.first else At(first, second)
 
     def item(self, index: int) -> "At":
         return At(f"{self.first}[{index}]", f"{self.second}[{index}]")
@@ -73,6 +74,7 @@ class Scene:
     known_rules: frozenset[str] | None = None  # those in force when the base was taken; None if all are
     withheld: frozenset[Ref] = frozenset()  # targets that could not be linked then
     seed: bool = False
+    sketch: bool = False
     drafts: Pair[bool] = (True, True)
     updated_at: Pair[str] = ("", "")
     history: Pair[LinkHistory] = (LinkHistory(), LinkHistory())

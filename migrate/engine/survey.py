@@ -73,7 +73,7 @@ class Survey:
 
     def _plan(self, key: int) -> None:
         try:
-            planned = self.work.plan(key)
+            planned = self.work.plan(key, sketch=True)
         except Halted:
             return  # the visit reports it
         self.needs[key] = tuple({*self.needs[key], *self._follow(planned.plan.findings.waits)})

@@ -95,7 +95,7 @@ class Versions:
             for slot in slots:
                 scene, version = self.scene(slot), self._wanted(sender, slot)
                 assert version
-                scene.in_draft = in_draft
+                scene.in_draft, scene.sketch = in_draft, self.case.sketch and not self.case.documents[to]
                 self._set(to, slot, translate(scene, rule.body, version.fields, to, rule.defaults[to]))
         self._note_left_behind(sender)
 

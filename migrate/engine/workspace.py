@@ -107,14 +107,23 @@ class Workspace:
     def documents(self, refs: Pair[Ref]) -> Pair[Document | None]:
         return self.stage.document(0, refs[0]), self.stage.document(1, refs[1])
 
-    def plan(self, key: int, *, seed: bool = False) -> Planned:
+    def plan(self, key: int, *, seed: bool = False, sketch: bool = False) -> Planned:
         paired = self.stage.pair(key)
         rule, actual = self.rule_of(paired.refs), self.documents(paired.refs)
         link = self.journal.link(key) or Link(key, paired.refs)
         self._admit(paired, rule, actual)
         demanded = frozenset(self.demands.get(key, ()))
         case = Case(
-            key, rule, paired.refs, actual, link.base, self.rule_set_names[rule.name], self._rules_named, demanded, seed
+            key,
+            rule,
+            paired.refs,
+            actual,
+            link.base,
+            self.rule_set_names[rule.name],
+            self._rules_named,
+            demanded,
+            seed,
+            sketch,
         )
         recovering = link.intent and not self.policy.compare
         if link.intent and recovering:

@@ -29,6 +29,7 @@ CREATE TABLE claim (scope, value, key, PRIMARY KEY (scope, value)) WITHOUT ROWID
 CREATE TABLE item (key INTEGER PRIMARY KEY, body);
 """
 _REF = re.compile(rb'\{"\$":"ref",[^}]*\}')
+_MOST_ANSWERS = 10_000
 _DIGEST_BYTES = 6  # leaves room to add up a document's parts within SQLite's 64 bits
 
 
@@ -85,12 +86,22 @@ class Stage:
         self._db.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {_TABLES}")
         self._db.execute("BEGIN")  # never committed: nothing here outlives the run
         self._indexed: set[Side] = set()
+        self._changes = 0
+        self._answers: dict[object, Any] = {}
 
     def close(self) -> None:
         self._db.close()
 
     def _row(self, sql: str, *values: object) -> Any:
         return self._db.execute(sql, values).fetchone()
+
+    def _remembered(self, sql: str, *values: object) -> Any:
+        """Planning one document asks the same few questions many times. Any change to the stage forgets the answers."""
+        if self._changes != self._db.total_changes or len(self._answers) > _MOST_ANSWERS:
+            self._changes, self._answers = self._db.total_changes, {}
+        if (question := (sql, values)) not in self._answers:
+            self._answers[question] = self._row(sql, *values)
+        return self._answers[question]
 
     # Documents
 
@@ -144,8 +155,8 @@ class Stage:
     def has(self, side: Side, ref: Ref, locale: str | None = None, slot: Slot = "draft") -> bool:
         sql = "SELECT 1 FROM part WHERE side = ? AND type = ? AND id = ?"
         if locale is None:
-            return bool(self._row(sql, side, ref.type, ref.id))
-        return bool(self._row(f"{sql} AND locale = ? AND slot = ?", side, ref.type, ref.id, locale, slot))
+            return bool(self._remembered(sql, side, ref.type, ref.id))
+        return bool(self._remembered(f"{sql} AND locale = ? AND slot = ?", side, ref.type, ref.id, locale, slot))
 
     def scanned(self, side: Side, ref: Ref) -> Scanned | None:
         row = self._row(
@@ -200,14 +211,14 @@ class Stage:
         self._db.execute("REPLACE INTO pair VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
     def pair(self, key: int) -> Paired:
-        _, type0, id0, type1, id1, settled, doubt = self._row("SELECT * FROM pair WHERE key = ?", key)
+        _, type0, id0, type1, id1, settled, doubt = self._remembered("SELECT * FROM pair WHERE key = ?", key)
         return Paired(key, (Ref(type0, id0), Ref(type1, id1)), settled, doubt)
 
     def has_pair(self, key: int) -> bool:
         return bool(self._row("SELECT 1 FROM pair WHERE key = ?", key))
 
     def key_of(self, side: Side, ref: Ref) -> int | None:
-        row = self._row(f"SELECT key FROM pair WHERE type{side} = ? AND id{side} = ?", ref.type, ref.id)
+        row = self._remembered(f"SELECT key FROM pair WHERE type{side} = ? AND id{side} = ?", ref.type, ref.id)
         return row[0] if row else None
 
     def unpaired(self, side: Side, type_name: str) -> dict[str, str]:
@@ -235,7 +246,7 @@ class Stage:
         self._db.execute("REPLACE INTO foreseen VALUES (?, ?, ?)", (key, side, places))
 
     def foreseen(self, key: int, side: Side) -> str | None:
-        row = self._row("SELECT places FROM foreseen WHERE key = ? AND side = ?", key, side)
+        row = self._remembered("SELECT places FROM foreseen WHERE key = ? AND side = ?", key, side)
         return row[0] if row else None
 
     def claim(self, scope: str, value: str, key: int) -> bool:
