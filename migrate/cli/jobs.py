@@ -13,6 +13,7 @@ from migrate.cli.console import controlled
 from migrate.cli.notification import notify
 from migrate.engine.controls import Controls
 from migrate.engine.policy import Guards, Policy
+from migrate.engine.undo import refuse_if_unfinished, unfinished
 from migrate.engine.workspace import Workspace
 from migrate.errors import Locked, MigrateError, UsageError
 from migrate.model.report import Report
@@ -50,11 +51,13 @@ def perform(project: Project, arguments: Namespace, policy: Policy, job: Job, *,
     async def work_and_report() -> int:
         try:
             async with project.workspace(policy, writes=writes) as work:
+                if writes and arguments.command != "undo":
+                    refuse_if_unfinished(work.journal)
                 async with controlled() as controls:
                     report = await job(work, guards, controls)
-                _show(report, arguments)
-                if writes:
+                if writes:  # first, since showing it may fail
                     _keep(project, work, report)
+                _show(project, report, arguments)
         except MigrateError as error:
             if writes and not isinstance(error, Locked):
                 await notify(project, arguments.command, error)
@@ -66,9 +69,9 @@ def perform(project: Project, arguments: Namespace, policy: Policy, job: Job, *,
     return anyio.run(work_and_report)
 
 
-def _show(report: Report, arguments: Namespace) -> None:
+def _show(project: Project, report: Report, arguments: Namespace) -> None:
     if arguments.report:
-        views.save(report, arguments.report)
+        views.save(report, arguments.report, api_key=project.secrets.get("CONTENTSTACK_API_KEY"))
     if arguments.json:
         views.write_json(report, sys.stdout)
     else:
@@ -82,6 +85,8 @@ def _keep(project: Project, work: Workspace, report: Report) -> None:
     path = reports / f"{report.run_id}.json"
     views.save(report, path)
     path.chmod(0o600)
+    if unfinished(work.journal)[0]:
+        return
     kept = work.journal.history.prune(project.config.sync.keep_runs)
     for old in reports.glob("*.json"):
         if old.stem not in kept:

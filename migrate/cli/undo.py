@@ -3,7 +3,7 @@ from argparse import Namespace
 from migrate.cli.jobs import perform
 from migrate.engine.controls import Controls
 from migrate.engine.policy import Guards
-from migrate.engine.undo import undo
+from migrate.engine.undo import refuse_if_unfinished, undo, unfinished
 from migrate.engine.workspace import Workspace
 from migrate.errors import UsageError
 from migrate.journal.journal import Journal
@@ -25,6 +25,10 @@ def main(arguments: Namespace) -> int:
 
 
 def _chosen(journal: Journal, run_id: str | None) -> Run:
+    if run_id is None:
+        run_id = unfinished(journal)[0] or None
+    elif run_id != unfinished(journal)[0]:
+        refuse_if_unfinished(journal)
     runs = [run for run in journal.history.runs() if run.command != "undo"]
     if run_id is None:
         latest = next((run for run in runs if not run.undone and journal.writes_to_undo(run.id)), None)

@@ -39,7 +39,7 @@ class Card(Struct):
     parts: list[Part]
 
 
-def card(item: Item, causes: dict[str, list[Cause]], *, done: bool, with_values: bool) -> Card:
+def card(item: Item, causes: dict[str, list[Cause]], *, done: bool, with_values: bool, api_key: str) -> Card:
     """`causes` has the cause of each note, by the name of the item's list that holds the note."""
     reasons = (("failed", "Failed", item.error), ("skipped", "Skipped", item.skipped))
     parts = [Part(kind, label, text=clean(reason, keep_lines=True)) for kind, label, reason in reasons if reason]
@@ -48,7 +48,7 @@ def card(item: Item, causes: dict[str, list[Cause]], *, done: bool, with_values:
     for kind, of_notes in causes.items():
         parts += [_note(kind, note, cause) for note, cause in zip(getattr(item, kind), of_notes, strict=True)]
     parts += _operations(item, done=done, with_values=with_values)
-    links = web_links(item.admin_urls)
+    links = web_links(item.admin_urls, api_key)
     ids = [
         (clean(wording.side_name(side)), clean(item.ids.get(side, "")), links.get(side, ""))
         for side in item.ids | links

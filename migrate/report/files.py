@@ -16,30 +16,31 @@ from migrate.report.safety import clean
 from migrate.report.text_view import print_text
 
 
-def _write_html(report: Report, stream: TextIO) -> None:
-    from migrate.report.html_view import write_html  # Jinja is slow to import
-
-    write_html(report, stream)
-
-
 def _write_text(report: Report, stream: TextIO) -> None:
     print_text(report, stream, complete=True)
 
 
-_WRITERS = {".html": _write_html, ".md": write_markdown, ".json": write_json, ".txt": _write_text}
+_WRITERS = {".md": write_markdown, ".json": write_json, ".txt": _write_text}
+_FORMATS = (".html", *_WRITERS)
 
 
 def check_format(path: Path) -> None:
     """Raises UsageError if a report could not be saved at `path`. Call it before the work, not after."""
-    if path.suffix.lower() not in _WRITERS:
-        raise UsageError(f"Cannot tell the report's format from {path}. End its name with {', '.join(_WRITERS)}.")
+    if path.suffix.lower() not in _FORMATS:
+        raise UsageError(f"Cannot tell the report's format from {path}. End its name with {', '.join(_FORMATS)}.")
     _check_place(path)
 
 
-def save(report: Report, path: Path) -> None:
+def save(report: Report, path: Path, *, api_key: str = "") -> None:
+    """`api_key` completes the links to Contentstack's admin panel, which only HTML gets."""
     check_format(path)
     with _replacing(path) as stream:
-        _WRITERS[path.suffix.lower()](report, stream)
+        if writer := _WRITERS.get(path.suffix.lower()):
+            writer(report, stream)
+        else:
+            from migrate.report.html_view import write_html  # Jinja is slow to import
+
+            write_html(report, stream, api_key)
 
 
 def write_id_map(rows: Iterable[Mapping[str, str]], columns: Sequence[str], path: Path) -> None:

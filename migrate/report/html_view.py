@@ -55,7 +55,7 @@ class Survey:
                 self.locales.setdefault(part.locale.lower(), part.locale)
 
 
-def write_html(report: Report, stream: TextIO) -> None:
+def write_html(report: Report, stream: TextIO, api_key: str) -> None:
     survey = Survey()
     folder = files(__package__) / "page"
     style, script = ((folder / name).read_text("utf-8") for name in ("report.css", "report.js"))
@@ -64,7 +64,7 @@ def write_html(report: Report, stream: TextIO) -> None:
     )
     environment.filters["number"] = "{:,}".format
     with TemporaryFile("w+", encoding="utf-8", newline="\n") as batches:
-        batches.writelines(_batches(report, survey))
+        batches.writelines(_batches(report, survey, api_key))
         batches.seek(0)
         page = environment.from_string((folder / "report.html").read_text("utf-8")).generate(
             report=report,
@@ -89,19 +89,19 @@ def _digest(source: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
 
 
-def _batches(report: Report, survey: Survey) -> Iterator[str]:
+def _batches(report: Report, survey: Survey, api_key: str) -> Iterator[str]:
     """Lines of JSON without a `<`, so nothing in them can end the element that holds them."""
-    cards = _cards(report, survey)
+    cards = _cards(report, survey, api_key)
     while batch := list(islice(cards, _CARDS_IN_A_BATCH)):
         yield f"[{','.join(batch)}]\n".replace("<", "\\u003c")
 
 
-def _cards(report: Report, survey: Survey) -> Iterator[str]:
+def _cards(report: Report, survey: Survey, api_key: str) -> Iterator[str]:
     written = 0
     for item in report.items:
         causes = {kind: known.add(item, getattr(item, kind)) for kind, known in survey.causes.items()}
         with_values = written < _MOST_CHARACTERS
-        made = card(item, causes, done=not wording.only_reads(report), with_values=with_values)
+        made = card(item, causes, done=not wording.only_reads(report), with_values=with_values, api_key=api_key)
         survey.add(made)
         survey.abridged += not with_values and any(operation.changes for operation in item.operations)
         text = msgspec.json.encode(made).decode()

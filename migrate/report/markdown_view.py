@@ -93,7 +93,8 @@ def write_markdown(report: Report, stream: TextIO) -> None:
 
 def _totals(report: Report, style: _Markdown) -> Iterator[tuple[str, list[str]]]:
     for side, counts in wording.totals_by_side(report).items():
-        header, *rows, sums = ([style.plain(cell) for cell in row] for row in wording.totals_table(report, counts))
+        totals = wording.totals_table(report, counts, fold=True)
+        header, *rows, sums = ([style.plain(cell) for cell in row] for row in totals)
         table = [header, ["---", "---", *["--:"] * (len(header) - 2)], *rows[:_TABLE_ROWS]]
         if len(rows) > _TABLE_ROWS:
             table.append([style.more(wording.count(len(rows) - _TABLE_ROWS, "more row"))])

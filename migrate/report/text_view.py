@@ -86,7 +86,8 @@ def _totals(report: Report, style: _Terminal, limit: int | None) -> Iterator[str
     from rich.cells import cell_len
 
     for side, counts in wording.totals_by_side(report).items():
-        header, *rows, sums = ([clean(cell) for cell in row] for row in wording.totals_table(report, counts))
+        totals = wording.totals_table(report, counts, fold=limit is not None)
+        header, *rows, sums = ([clean(cell) for cell in row] for row in totals)
         table = [header, *rows[:limit], sums]
         widths = [max(cell_len(cell) for cell in column) for column in zip(*table, strict=True)]
         lines = []

@@ -11,6 +11,9 @@ ACTIONS: tuple[Action, ...] = get_args(Action)
 EMPTY = "(empty)"
 SAME_WORDS = "(the words are the same; formatting, links or images differ)"
 
+Counts = dict[tuple[str, str], Counter[Action]]  # by type and locale
+
+_UNFOLDED_ROWS = 12
 _DONE = {
     "create": "created",
     "update": "updated",
@@ -124,17 +127,36 @@ def estimate(expected: Estimate) -> str:
     return f"Estimate: {', '.join([*requests, time])}."
 
 
-def totals_by_side(report: Report) -> dict[str, dict[tuple[str, str], Counter[Action]]]:
+def totals_by_side(report: Report) -> dict[str, Counts]:
     """Counts of actions by the side written, then by type and locale."""
-    sides: dict[str, dict[tuple[str, str], Counter[Action]]] = {}
+    sides: dict[str, Counts] = {}
     for (type_name, locale, side, action), number in sorted((+report.totals.operations).items()):
         sides.setdefault(side, {}).setdefault((type_name, locale), Counter())[action] = number
     return dict(sorted(sides.items()))
 
 
-def totals_table(report: Report, rows: dict[tuple[str, str], Counter[Action]]) -> list[list[str]]:
+def _folded(rows: Counts) -> Counts:
+    """A row for each type over all its locales, then one for each locale over all types."""
+    by_type: dict[str, dict[str, Counter[Action]]] = {}
+    by_locale: Counts = {}
+    for (type_name, locale), numbers in rows.items():
+        by_type.setdefault(type_name, {})[locale] = numbers
+        if locale:
+            by_locale.setdefault(("All types", locale), Counter()).update(numbers)
+    folded = {
+        (name, next(iter(locales)) if len(locales) == 1 else count(len(locales), "locale")): sum(
+            locales.values(), Counter[Action]()
+        )
+        for name, locales in by_type.items()
+    }
+    return folded | dict(sorted(by_locale.items()))
+
+
+def totals_table(report: Report, rows: Counts, *, fold: bool) -> list[list[str]]:
     """A header, a row for each type and locale, and the sums. Actions that never occur get no column."""
     sums: Counter[Action] = sum(rows.values(), Counter())
+    if fold and len(rows) > _UNFOLDED_ROWS:
+        rows = min(rows, _folded(rows), key=len)
     actions = [action for action in ACTIONS if sums[action]]
     header = ["Type", "Locale", *(action_name(action, done=not only_reads(report)).title() for action in actions)]
     return [header] + [

@@ -32,7 +32,9 @@ function make(name, ...children) {
 const build = (node) => (typeof node === "string" ? node : make(node[0], node.slice(1).map(build)));
 const textOf = (node) => (typeof node === "string" ? node : node.slice(1).map(textOf).join(""));
 const isKind = (part, kind) => part.kind === kind || GROUPS[part.kind] === kind;
-const localesOf = (parts) => [...new Set(parts.map((part) => part.locale).filter(Boolean))];
+// The sides spell one locale in different cases.
+const localesOf = (parts) =>
+  [...new Map(parts.filter((part) => part.locale).map(({ locale }) => [locale.toLowerCase(), locale])).values()];
 
 function searchable(card) {
   const texts = [card.title, card.type, ...card.ids.map(([, id]) => id)];

@@ -1,0 +1,94 @@
+"""After an undo, sets the journal to what it was before the run, so that nothing restored looks like an edit."""
+
+from msgspec.structs import replace
+
+from migrate.engine.bases import version_of
+from migrate.engine.case import locale_key
+from migrate.engine.compare import same
+from migrate.engine.operations import operations
+from migrate.engine.undo_scope import Place, Scope
+from migrate.journal.records import Base, Link, LocaleBase
+from migrate.model.document import SLOTS, Document, Version
+from migrate.model.sides import BOTH, Side, other, pair
+
+
+def put_back(scope: Scope, failed: set[int], runs: list[str]) -> None:
+    """`runs` are the others that can still be taken back."""
+    for key in dict.fromkeys(key for key, _ in (*scope.places, *scope.left)):
+        places = [(key, side) for side in BOTH if (key, side) in scope.places or (key, side) in scope.left]
+        if key not in failed and places[0] in scope.places:
+            _restore_link(scope, places)
+            for place in places:
+                _hand_over(scope, place, runs)
+        elif any(_was_changed(scope, place) for place in places):
+            _forget_history(scope, places, retry=key in failed)
+
+
+def _restore_link(scope: Scope, places: list[Place]) -> None:
+    work, key = scope.work, places[0][0]
+    writes = [scope.write(place) for place in places]
+    first = min(writes, key=lambda write: (write.collateral, write.before is not None))
+    link = replace(first.link_before, settled="")
+    for place, write in zip(places, writes, strict=True):
+        if write.before and (current := scope.current(place)):
+            link = _as_restored(scope, link, write.side, write.before, current)
+            if current.id != write.before.id:
+                work.retire_id(write.side, write.before.ref, key)
+        work.journal.save_write(scope.run, write, undone=True)
+    if link.base.locales:
+        work.journal.save_link(link)
+    elif not first.collateral:
+        work.journal.drop_link(key)
+
+
+def _as_restored(scope: Scope, link: Link, side: Side, before: Document, current: Document) -> Link:
+    """What is restored comes back with new ids and revisions, and the base has to name those."""
+
+    def renewed(base: Version, was: Version | None, now: Version | None) -> Version:
+        if not (was and now):
+            return base
+        fields = {
+            name: now.fields.get(name) if same(value, was.fields.get(name)) else value
+            for name, value in base.fields.items()
+        }
+        return replace(base, fields={name: value for name, value in fields.items() if value is not None})
+
+    locales = dict(link.base.locales)
+    for codes in scope.work.rule_of(link.refs).locales:
+        for slot in SLOTS:
+            base = locales.get(locale_key(codes))
+            if base and (versions := base.draft if slot == "draft" else base.published):
+                mine = renewed(versions[side], *(version_of(each, codes[side], slot) for each in (before, current)))
+                locales[locale_key(codes)] = replace(base, **{slot: pair(side, mine, versions[other(side)])})
+    refs = pair(side, current.ref, link.refs[other(side)])
+    return replace(link, refs=refs, base=replace(link.base, locales=locales))
+
+
+def _hand_over(scope: Scope, place: Place, runs: list[str]) -> None:
+    """Lets an earlier run know its own work under the new ids, so that it can be taken back too."""
+    work, before, current = scope.work, scope.write(place).before, scope.current(place)
+    if not (before and current) or not (before.id != current.id or operations(work.world, place[1], before, current)):
+        return
+    for run in runs:
+        write = work.journal.write(run, *place)
+        if write and write.after and write.after.id == before.id:
+            if not operations(work.world, place[1], write.after, before):
+                work.journal.save_write(run, replace(write, after=current))
+
+
+def _was_changed(scope: Scope, place: Place) -> bool:
+    begun, current = scope.begun(place), scope.current(place)
+    return bool(begun and operations(scope.work.world, place[1], begun.before, current))
+
+
+def _forget_history(scope: Scope, places: list[Place], *, retry: bool) -> None:
+    """It is half taken back. With no base, a sync holds whatever differs as a conflict and carries nothing over."""
+    work, key = scope.work, places[0][0]
+    refs, known = work.stage.pair(key).refs, scope.write(places[0]).link_before.base.locales
+    disputed = {
+        name: replace(known.get(name, LocaleBase()), draft=None, published=None, waits=(), state_agreed=False)
+        for name in map(locale_key, work.rule_of(refs).locales)
+    }
+    work.journal.save_link(Link(key, refs, Base(disputed)))
+    for place in places if retry else ():
+        work.journal.save_write(scope.run, replace(scope.write(place), after=scope.current(place)))
