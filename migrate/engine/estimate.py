@@ -10,23 +10,26 @@ _PUBLISHES_PER_CALL = 10
 
 
 def estimate(work: Workspace, items: Iterable[Item]) -> Estimate:
-    writes: Counter[str] = Counter()
-    others: Counter[str] = Counter()  # these run beside the writes, on budgets of their own
+    """Of the work after the scan. A side that publishes separately does so in bulk, beside its writes."""
+    names = [traits.name for traits in work.traits]
     batched = {traits.name for traits in work.traits if traits.separate_publish}
-    publishes: Counter[str] = Counter()
+    writes, reads, publishes = Counter[str](), Counter[str](), Counter[str]()
     for item in items:
         saved = {(each.side, each.locale) for each in item.operations if each.action in ("create", "update")}
-        others.update({each.side for each in item.operations if each.side in item.ids or item.type == "assets"})
+        for side in {each.side for each in item.operations}:
+            reads[side] += side in item.ids  # the look before it is overwritten
+            if item.type == "assets":
+                reads.update(name for name in names if name != side)  # the download
         for each in item.operations:
             if each.action in ("publish", "unpublish") and each.side in batched:
                 publishes[each.side] += 1
             elif each.action != "publish" or (each.side, each.locale) not in saved:
                 writes[each.side] += 1
-    calls = {side: -(-count // _PUBLISHES_PER_CALL) for side, count in publishes.items()}
-    requests = writes + others + Counter(calls) + Counter(calls)  # each bulk call is confirmed by a read
+    calls = {side: -(-publishes[side] // _PUBLISHES_PER_CALL) for side in names}
+    requests = {side: writes[side] + reads[side] + 2 * calls[side] for side in names}  # a read confirms each call
     seconds = [
         max(writes[traits.name], publishes[traits.name]) / traits.writes_per_second
         for traits in work.traits
         if traits.writes_per_second
     ]
-    return Estimate(dict(requests), max(seconds, default=0.0))
+    return Estimate({side: count for side, count in requests.items() if count}, max(seconds, default=0.0))

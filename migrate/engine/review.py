@@ -29,6 +29,7 @@ class Review:
 
     def __init__(self, work: Workspace, steps: list[Step]) -> None:
         self._work = work
+        self._attempts = [run.id for run in work.journal.history.runs() if run.command == "apply" and not run.undone]
         self._steps = {(step.type, side, step.ids[side]): step for step in steps for side in BOTH if step.ids[side]}
 
     def _step(self, paired: Paired) -> Step | None:
@@ -38,10 +39,20 @@ class Review:
     def allows(self, paired: Paired) -> bool:
         return self._step(paired) is not None
 
-    def _digests(self, paired: Paired) -> Pair[int]:
-        link = self._work.journal.link(paired.key)
-        first, second = link.intent.before if link and link.intent else self._work.documents(paired.refs)
-        return digest(first), digest(second)
+    def _as_planned(self, step: Step, key: int, digests: Pair[int]) -> bool:
+        """Whether each side is as the plan saw it, but for what earlier attempts to apply it have written."""
+        journal = self._work.journal
+        link = journal.link(key) if digests != step.digests else None
+        for side in (side for side in BOTH if digests[side] != step.digests[side]):
+            states = {digests[side]}
+            if link and link.intent and link.intent.attempts[side]:
+                states.add(digest(link.intent.before[side]))
+            for write in filter(None, (journal.write(run, key, side) for run in self._attempts)):
+                if digest(write.after) in states or (link and link.intent):
+                    states.add(digest(write.before))
+            if step.digests[side] not in states:
+                return False
+        return True
 
     def drop_unreviewed(self, survey: Survey) -> None:
         work, seen = self._work, set()
@@ -51,15 +62,16 @@ class Review:
             seen.add(step.ids)
             item = work.stage.item(paired.key)
             work.report(paired.key, None)
-            untouched = step.digests in (digests, self._digests(paired))
             if item and (item.operations or item.conflicts or item.deletions):
-                if not (untouched and set(_operation_names(item)) <= set(step.operations)):
+                # What was created in a first pass is finished by an update.
+                allowed = {*step.operations, *(name.replace("create", "update", 1) for name in step.operations)}
+                if not (self._as_planned(step, paired.key, digests) and allowed.issuperset(_operation_names(item))):
                     survey.needs.pop(paired.key, None)
                     work.report(
                         paired.key, Item(item.type, item.title, item.ids, item.admin_urls, skipped=CHANGED_SINCE)
                     )
         for step in {step.ids: step for step in self._steps.values() if step.ids not in seen}.values():
-            if not any(name.startswith("delete") for name in step.operations):
+            if not all(name.startswith("delete") for name in step.operations):
                 ids = {work.traits[side].name: step.ids[side] for side in BOTH if step.ids[side]}
                 work.report(
                     work.new_key(), Item(step.type, step.title, ids, skipped="It was deleted after the plan was made.")
