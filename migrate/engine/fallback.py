@@ -24,7 +24,12 @@ def source_of(schema: Schema, locales: dict[str, Localization], locale: str) -> 
 
 
 def view(
-    own: Localization | None, source: Localization | None, theirs: Localization | None, base: LocaleBase, demanded: bool
+    own: Localization | None,
+    source: Localization | None,
+    theirs: Localization | None,
+    base: LocaleBase,
+    demanded: bool,
+    strangers: bool,
 ) -> tuple[Localization | None, LocaleBase]:
     """The locale as the planner sees it on the side with fallback. `source` is the fallback's, as it is to be."""
     if own and not own.inherited:
@@ -36,7 +41,7 @@ def view(
     if not source:
         return None, base
     if not base.inherited:
-        marked = bool(theirs and theirs.inherited)
+        marked = bool(strangers and theirs and theirs.inherited)  # with no history, the copy's own mark tells
         if base.draft or base.removed or not (marked or (demanded and not theirs)):
             return None, base
         follows = not theirs or (theirs.inherited == "linked" and bool(theirs.published) == bool(source.published))

@@ -1,4 +1,4 @@
-"""The queue: documents in parallel, each after the documents that it links to."""
+"""Runs documents in parallel, each after the documents that it links to."""
 
 import heapq
 from collections import defaultdict, deque

@@ -83,9 +83,8 @@ class _Planner:
             source = fallback.source_of(self.world.schemas[heir], self.wanted[heir], locales[heir])
             if self.current[heir] and (source in self.current[heir] or now[heir] or base.inherited):
                 inherited = self.wanted[heir][source] if source else None
-                now[heir], base = fallback.view(
-                    now[heir], inherited, now[other(heir)], base, locales in self.case.demanded
-                )
+                demanded, strangers = locales in self.case.demanded, self.policy.compare or not self.case.base.locales
+                now[heir], base = fallback.view(now[heir], inherited, now[other(heir)], base, demanded, strangers)
         findings = Findings()
         versions = Versions(self.case, self.world, self.policy, locales, base, (now[0], now[1]), findings)
         outcome = self._decide(versions)

@@ -4,7 +4,7 @@ scan both sides -> pair -> survey (plan what changed) -> guards -> queue -> writ
 """
 
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import anyio
@@ -12,26 +12,23 @@ import structlog
 from msgspec.structs import replace
 
 from migrate.engine import guards, pairing, scan
-from migrate.engine.apply import Visit, refuse_if_unfit
-from migrate.engine.controls import INTERRUPTED, Controls
+from migrate.engine.apply import refuse_if_unfit
+from migrate.engine.controls import Controls
 from migrate.engine.estimate import estimate
-from migrate.engine.order import run_in_order
 from migrate.engine.policy import Guards
+from migrate.engine.queue import Queue
 from migrate.engine.review import Review
 from migrate.engine.saved_plan import Step
 from migrate.engine.survey import Survey
 from migrate.engine.workspace import Halted, Workspace
 from migrate.errors import GuardTripped, MigrateError, UsageError
 from migrate.journal.history import now
-from migrate.journal.stage import digest
 from migrate.journal.tables import Run
 from migrate.model.report import Item, Report, Totals
 from migrate.model.sides import BOTH
 from migrate.model.values import ASSETS
 
 log = structlog.get_logger()
-
-_REVISITS = 3
 
 
 @asynccontextmanager
@@ -97,7 +94,7 @@ async def execute(
             with work.journal.checkpoint():
                 guards.bind(work)
                 work.record_rule_sets()
-            await _apply(work, survey, controls, run.id, reviewed=review is not None)
+            await Queue(work, survey, controls, run.id, reviewed=review is not None).drain()
     return report
 
 
@@ -161,35 +158,3 @@ def _but_for_reencoding(work: Workspace, key: int, item: Item) -> Item:
     if not all(work.world.unchanged(side, refs[side]) for side in BOTH):
         return item
     return replace(item, differences=[each for each in item.differences if each.field != "(file)"])
-
-
-async def _apply(work: Workspace, survey: Survey, controls: Controls, run: str, *, reviewed: bool) -> None:
-    at_once = max(
-        traits.in_flight for traits, writable in zip(work.traits, work.policy.writable, strict=True) if writable
-    )
-    advance = controls.progress("Writing", len(survey.needs))
-
-    async def visit(key: int, early: bool, release: Callable[[], None]) -> None:
-        await Visit(work, run, key, early and survey.seeds(key), reviewed, release).carry_out()
-        advance(not early)
-
-    # Only a document that gets written is worth waiting for.
-    needs = {key: tuple(each for each in targets if each in survey.writing) for key, targets in survey.needs.items()}
-    for _ in range(_REVISITS + 1):
-        if not await run_in_order(needs, visit, at_once, controls.stop.is_set):
-            raise MigrateError(INTERRUPTED)
-        # Retries and editors can change the order of events; whoever still waits for something that came goes again.
-        waiting = (
-            (link for link in work.journal.summaries() if link.waits and link.key in survey.needs)
-            if survey.writing
-            else ()
-        )
-        over = [link.key for link in waiting if any(map(survey.is_over, link.waits))]
-        needs = {key: () for key in over if not ((item := work.stage.item(key)) and (item.error or item.skipped))}
-        while work.exposed:
-            side, ref = work.exposed.pop()
-            before = digest(work.stage.document(side, ref))
-            if (key := work.stage.key_of(side, ref)) and digest(await work.stores.read(side, ref)) != before:
-                needs[key] = ()
-        if not needs:
-            return

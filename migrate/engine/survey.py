@@ -24,7 +24,7 @@ class Survey:
     needs: dict[int, tuple[int, ...]] = field(default_factory=dict)  # each pair to visit, with the pairs it links to
     writing: set[int] = field(default_factory=set)
     removals: Counter[bool] = field(default_factory=Counter)  # of assets (True) and of entries
-    _removing: set[int] = field(default_factory=set)
+    removing: set[int] = field(default_factory=set)
     _queue: deque[int] = field(default_factory=deque)
 
     def _chosen(self, paired: Paired) -> bool:
@@ -94,10 +94,10 @@ class Survey:
                         self._add(referrer)
                     if referrer in self.needs:
                         self.needs[referrer] += (key,)
-            if key not in self._removing and any(
+            if key not in self.removing and any(
                 map(is_removal, operations(work.world, side, planned.actual[side], wanted))
             ):
-                self._removing.add(key)
+                self.removing.add(key)
                 self.removals[planned.case.refs[side].type == ASSETS] += 1
 
     def _follow(self, waits: Iterable[Wait]) -> set[int]:

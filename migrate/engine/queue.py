@@ -1,0 +1,79 @@
+"""Visits every document that the survey found, then those that the run itself has given a reason to look again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from migrate.engine.apply import Visit
+from migrate.engine.controls import INTERRUPTED, Controls
+from migrate.engine.order import run_in_order
+from migrate.engine.survey import Survey
+from migrate.engine.workspace import Workspace
+from migrate.errors import MigrateError
+from migrate.journal.stage import digest
+
+_REVISITS = 3
+
+
+@dataclass
+class Queue:
+    work: Workspace
+    survey: Survey
+    controls: Controls
+    run: str
+    reviewed: bool
+    _refused_seeds: set[int] = field(default_factory=set)
+
+    async def drain(self) -> None:
+        survey = self.survey
+        self._advance = self.controls.progress("Writing", len(survey.needs))
+        # Removals go last, so that no other write names a target just as it vanishes.
+        await self._visit_all([key for key in survey.needs if key not in survey.removing])
+        await self._visit_all([key for key in survey.needs if key in survey.removing])
+        self._advance = lambda steps: None
+        for _ in range(_REVISITS if survey.writing else 0):
+            if not (again := self._no_longer_waiting() | self._let_down() | await self._exposed()):
+                return
+            await self._visit_all(sorted(again))
+
+    async def _visit_all(self, keys: list[int]) -> None:
+        work, survey = self.work, self.survey
+        at_once = max(
+            traits.in_flight for traits, writable in zip(work.traits, work.policy.writable, strict=True) if writable
+        )
+        # Only a document that gets written is worth waiting for.
+        needs = {key: tuple(each for each in survey.needs.get(key, ()) if each in survey.writing) for key in keys}
+        if not await run_in_order(needs, self._visit, at_once, self.controls.stop.is_set):
+            raise MigrateError(INTERRUPTED)
+
+    async def _visit(self, key: int, early: bool, release: Callable[[], None]) -> None:
+        seed = early and self.survey.seeds(key)
+        await Visit(self.work, self.run, key, seed, self.reviewed, release).carry_out()
+        if seed and self._failed(key):
+            self._refused_seeds.add(key)
+        self._advance(not early)
+
+    def _failed(self, key: int) -> bool:
+        item = self.work.stage.item(key)
+        return bool(item and (item.error or item.skipped))
+
+    def _no_longer_waiting(self) -> set[int]:
+        waiting = (link for link in self.work.journal.summaries() if link.waits and link.key in self.survey.needs)
+        return {
+            link.key for link in waiting if any(map(self.survey.is_over, link.waits)) and not self._failed(link.key)
+        }
+
+    def _let_down(self) -> set[int]:
+        """Those that failed for want of a cycle's member that was made only at its second try."""
+        seeds, self._refused_seeds = self._refused_seeds, set()
+        hopeful = (key for key, targets in self.survey.needs.items() if not seeds.isdisjoint(targets)) if seeds else ()
+        return set(filter(self._failed, hopeful))
+
+    async def _exposed(self) -> set[int]:
+        """Those whose published version the side changed when we published something that their draft links to."""
+        work, keys = self.work, set()
+        while work.exposed:
+            side, ref = work.exposed.pop()
+            before = digest(work.stage.document(side, ref))
+            if (key := work.stage.key_of(side, ref)) and digest(await work.stores.read(side, ref)) != before:
+                keys.add(key)
+        return keys
