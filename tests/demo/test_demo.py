@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+import shutil
 import signal
 import tomllib
 from contextlib import ExitStack
@@ -103,15 +104,23 @@ def test_what_it_says_to_try_next_works_and_the_sandboxes_stop_on_sigterm(demo):
 @pytest.mark.strapi
 @pytest.mark.slow
 def test_it_rehearses_an_export_and_only_reads_it(demo, tmp_path):
-    export = demo.folder / "stack"
+    export = shutil.copytree(demo.folder / "stack", tmp_path / "export/a_branch")
     before = {path: path.read_bytes() for path in export.rglob("*") if path.is_file()}
-    finished = cli(demo.folder, "demo", "--export", "stack", "--dir", tmp_path / "rehearsal")
+    finished = cli(tmp_path, "demo", "--export", "export", "--dir", "rehearsal")
     assert finished.returncode == 0, finished.stdout + finished.stderr
     commands = re.findall(r"\$ cms-migrate (\w+)", finished.stdout.partition("Summary")[0])
     assert commands == ["init", "schema", "check", "plan", "run", "verify"]
     assert "Your export was migrated and verified" in finished.stdout
     assert "Lighthouse Path" in (tmp_path / "rehearsal/plan.html").read_text()
     assert {path: path.read_bytes() for path in export.rglob("*") if path.is_file()} == before
+
+    server, *following = map(
+        shlex.split, re.findall(r"\$ cms-migrate ([^&\n]+)", finished.stdout.partition("Summary")[2])
+    )
+    with started(tmp_path / "rehearsal", *server, "--json") as process:
+        announced_url(process)
+        assert [cli(tmp_path / "rehearsal", *command).returncode for command in following] == [0, 0]
+    assert "Lighthouse Path" in (tmp_path / "rehearsal/ids.csv").read_text()
 
 
 @pytest.mark.strapi
@@ -151,9 +160,11 @@ def test_it_refuses_a_folder_that_holds_anything(tmp_path):
         ("missing", "project", "is not a folder"),
         ("empty", "empty/project", "lies inside the export"),
         ("empty", "project", "is not a Contentstack export"),
+        ("branches", "project", "several branches (one, two)"),
     ],
 )
 def test_it_says_what_is_wrong_with_an_export(tmp_path, export, folder, reason):
-    (tmp_path / "empty").mkdir()
+    for name in ("empty", "branches/one/content_types", "branches/two/content_types"):
+        (tmp_path / name).mkdir(parents=True)
     result = Site(tmp_path).cli("demo", "--export", tmp_path / export, "--dir", tmp_path / folder, "--json")
     assert reason in result.expect(2).json["error"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from migrate.errors import MigrateError
+from migrate.errors import MigrateError, UsageError
 from migrate.sandbox import contentstack
 from migrate.sandbox.demo.content import create_content
 from migrate.sandbox.demo.editors import StackEditor, StrapiEditor
@@ -64,7 +64,7 @@ def show_bundled_site(tour: Tour) -> Outcome:
 
 
 def rehearse_export(tour: Tour, export: Path) -> Outcome:
-    with migrated(tour, "--contentstack-export", str(export)) as migration:
+    with migrated(tour, "--contentstack-export", str(export), *_branch_flags(export)) as migration:
         totals = migration.run["totals"]
     verdict = "The rehearsal is incomplete" if migration.exit_code else "Your export was migrated and verified"
     return Outcome(
@@ -77,6 +77,16 @@ def rehearse_export(tour: Tour, export: Path) -> Outcome:
         "Strapi keeps its data, and has no admin panel. Your export was only read. "
         f"mappings/ and {SCHEMA_FOLDER}/src/ are a start for the real migration.",
     )
+
+
+def _branch_flags(export: Path) -> list[str]:
+    """An export of a stack with branches has a folder for each, and `main` need not be among them."""
+    branches = sorted({path.parent.name for at in ("", "stack/") for path in export.glob(f"{at}*/content_types")})
+    if not branches or {"main", "stack"} & set(branches) or (export / "content_types").is_dir():
+        return []
+    if len(branches) > 1:
+        raise UsageError(f"{export} holds several branches ({', '.join(branches)}). Name the folder of one.")
+    return ["--contentstack-branch", *branches]
 
 
 def _strapi_command(migration: Migration) -> str:
