@@ -23,6 +23,7 @@ TERM = ContentType(
 
 TERMS = Field("taxonomies", Kind.REFERENCE, "Taxonomies", multiple=True, targets=(TERM.name,))
 TITLE = Field("title", Kind.TEXT, "Title", "line", required=True, unique=True)
+PLACEHOLDER = Field("placeholder", Kind.TEXT, "Placeholder", "line")
 
 
 def _kept(name: str, kind: Kind) -> Field:

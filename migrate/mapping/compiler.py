@@ -83,6 +83,14 @@ class _Compiler:
         for side in BOTH:
             if names := sorted(self._schemas[side].locales.keys() - {codes[side] for codes in pairs}):
                 self._coverage.notice(f"These locales of {SIDE_NAMES[side]} are not in site.toml: {listed(names)}.")
+        master, default = (schema.default_locale for schema in self._schemas)
+        if pairs and (master, default) not in pairs:
+            self._coverage.notice(
+                f"Contentstack's master locale is {master} and Strapi's default is {default}, which site.toml does not "
+                f"pair. Localized entries keep their languages, but types without locales use {master} in "
+                f"Contentstack, and only {master} is a fallback for all. To avoid that, change Strapi's default "
+                "locale, or use a stack with another master."
+            )
         return tuple(sorted(pairs, key=lambda codes: [codes[s] != self._schemas[s].default_locale for s in BOTH]))
 
     def _check_environments(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from migrate import richtext
 from migrate.errors import Rejected
-from migrate.mapping.lenses import stored
+from migrate.mapping.lenses import is_tree, stored
 from migrate.mapping.plain import constant
 from migrate.mapping.problems import MappingProblem
 from migrate.mapping.rehearsal import Rehearsal
@@ -23,6 +23,10 @@ from migrate.userfiles import suggest
 Convert = Callable[[Value, Side, Crossing], Value]
 
 _ADDRESS = re.compile(r"/|[a-zA-Z][a-zA-Z0-9+.-]*://|(mailto|tel):|#")
+
+# Contentstack's JSON fields take objects and lists, and Strapi alters a bare text or truth value.
+_NOT_KEPT_BARE: Pair[tuple[type, ...]] = ((str, int, float), (str, bool))
+_BARE = "bare_value"
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ class Converter:
             rich = _paragraphs(text_of(item))
             return richtext.convert(rich, cast(Form, receiver.form), crossing) if rich else None
         value = item.data if isinstance(item, Json) else item
+        if isinstance(value, dict) and value.keys() == {_BARE}:
+            value = value[_BARE]
         if self.maps[to]:
             value = self._mapped(value, to, crossing)
         if isinstance(value, str) and receiver.kind is not Kind.CHOICE and not isinstance(item, Json):
@@ -75,9 +81,14 @@ class Converter:
         result = coerce(value, receiver, crossing)
         if isinstance(result, Json) and receiver.multiple and sender.kind is not Kind.JSON:
             return cast(Single, result.data)  # as a JSON list reads back
+        was_wrapped = isinstance(item, Json) and item.data != value and to == CONTENTSTACK
+        if isinstance(result, Json) and not (was_wrapped or (receiver.multiple and to == STRAPI)):
+            return Json({_BARE: result.data}) if isinstance(result.data, _NOT_KEPT_BARE[to]) else result
         return result
 
     def _from_rich(self, item: Single, sender: Field, receiver: Field, crossing: Crossing) -> Single | None:
+        if not self.raw and (leftover := _in_another_form(item)):
+            item = leftover
         if not isinstance(item, RichText):
             raise Rejected(f"`{sender.name}` must hold rich text ({sender.form}). Correct the entry.")
         if self.raw:
@@ -149,6 +160,15 @@ def _check_values(rule: RuleSpec, fields: Pair[Field]) -> None:
         if left not in choices[CONTENTSTACK] and near:
             name = fields[CONTENTSTACK].name
             raise MappingProblem(f"Contentstack's `{name}` has no choice `{left}`.{near}", "values", left)
+
+
+def _in_another_form(item: Single) -> RichText | None:
+    """When a field changes between HTML and JSON RTE, its entries keep the old form until they are saved again."""
+    if isinstance(item, Json) and isinstance(item.data, str):
+        return richtext.from_stored("html", item.data)
+    if isinstance(item, Json) and is_tree("json-rte", item.data):
+        return richtext.from_stored("json-rte", item.data)
+    return None
 
 
 def _paragraphs(text: str) -> RichText | None:

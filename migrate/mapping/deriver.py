@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from migrate.mapping import names
-from migrate.mapping.builtin import LINK, SYSTEM_FIELDS, TERM, TERMS, TITLE
+from migrate.mapping.builtin import LINK, PLACEHOLDER, SYSTEM_FIELDS, TERM, TERMS, TITLE
 from migrate.mapping.compiler import compile_mapping, find_type
 from migrate.mapping.coverage import listed
 from migrate.mapping.fieldrules import holds
@@ -253,6 +253,8 @@ class _Deriver:
             self._open.append(name)
             fields = self._fields(files[name], shape.fields, top=False)
             self._open.pop()
+            if self._target == CONTENTSTACK and not fields:
+                fields = {PLACEHOLDER.name: PLACEHOLDER}
             with self._problems.at(files[name].path, SIDE_KEYS[self._target]):
                 self._add_shape(name, fields, shape.label or names.label(names.short(name)))
         return name

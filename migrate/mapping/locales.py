@@ -8,7 +8,7 @@ from migrate.userfiles import suggest
 
 _HOW_TO_ADD: Pair[str] = (
     "Add it with `cms-migrate schema --to contentstack --apply` or under Settings > Languages",
-    "Add it in Strapi's admin panel under Settings > Internationalization",
+    "Add it in Strapi's admin panel under Settings > Internationalization, name one that the panel offers",
 )
 
 

@@ -120,9 +120,10 @@ def repaired_type(name: str, side: Side) -> str:
 def repaired_choice(value: str) -> str:
     if not choice_fault(value):
         return value
-    spelt = "_".join(f"u{ord(sign):x}" for sign in value if not sign.isspace())[:60]
-    stem = snake(value.replace("-", "minus ", 1) if value.startswith("-") else value) or spelt
-    return stem if stem[:1].isalpha() else f"value_{stem}".rstrip("_")
+    stem = snake(value.replace("-", "minus ", 1) if value.startswith("-") else value)
+    if not stem:  # editors must still be able to read it
+        return " ".join(["value", *value.split()])
+    return stem if stem[:1].isalpha() else f"value_{stem}"
 
 
 def repaired_part(name: str) -> str:

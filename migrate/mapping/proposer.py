@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from migrate.mapping import names
-from migrate.mapping.builtin import LINK, TERM, TITLE
+from migrate.mapping.builtin import LINK, PLACEHOLDER, TERM, TITLE
 from migrate.mapping.coverage import listed
 from migrate.mapping.drafts import Draft, Line, Proposal
 from migrate.mapping.scalars import text_of
-from migrate.mapping.specs import CONTENTSTACK, STRAPI
+from migrate.mapping.specs import CONTENTSTACK, SIDE_NAMES, STRAPI
 from migrate.mapping.survey import MAX_STRAYS, FieldFacts, Survey
 from migrate.mapping.views import LINK_KINDS, visible
 from migrate.model.schema import ContentType, Field, Kind, Schema
@@ -58,8 +58,8 @@ class _Proposer:
     def _type(self, original: ContentType) -> Draft:
         name, facts = self._types[original.name], self._survey.types[original.name]
         draft = Draft(pair(self._source, original.name, name), comments=[original.label] if original.label else [])
-        if names.folded(names.short(name)) != names.folded(names.short(original.name)):
-            draft.comments.append(f"Renamed: `{names.short(original.name)}` is reserved, invalid or taken there.")
+        if names.folded(names.short(name)) != names.folded(plain := names.short(original.name)):
+            draft.comments.append(f"Renamed: `{plain}` is reserved, invalid or taken in {SIDE_NAMES[self._target]}.")
         if len(facts.locales) == 1 and len(self._schema.locales) > 1 and original.localized:
             draft.comments.append(f"All its entries are in {min(facts.locales)}.")
         title = self._title(original) if self._target == CONTENTSTACK else ""
@@ -177,6 +177,8 @@ class _Proposer:
             draft = self._proposal.components[both] = Draft(both, comments=[original.label] if original.label else [])
             self._open.append(shape)
             self._fill(draft, shape, original.fields)
+            if self._target == CONTENTSTACK and not draft.lines:
+                draft.ignored[PLACEHOLDER.name] = "it stays empty, and is there because Contentstack needs a field"
             self._open.pop()
         return name
 
@@ -187,6 +189,11 @@ class _Proposer:
             if field.kind is Kind.NUMBER and (facts.huge or field.form == "biginteger"):
                 line.options["as"] = "string"
                 line.comments.append("Text, because Contentstack's numbers may not keep such large values exact.")
+            elif facts.unfit_json:
+                line.options["as"] = "text"
+                line.comments.append(
+                    "Text, because some values are too large for a JSON field or have keys it refuses."
+                )
         elif field.kind is Kind.TEXT and field.form != "multiline" and not field.system:
             if reason := _needs_room(holder, field, facts):
                 line.options["as"] = "text"

@@ -1,5 +1,7 @@
 """What a source's real content is like, where its schema does not say. Memory grows with the schema only."""
 
+import json
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -8,10 +10,12 @@ from migrate.errors import ItemError
 from migrate.mapping.rehearsal import Rehearsal
 from migrate.model.document import Document
 from migrate.model.schema import Field, Kind, Schema
-from migrate.model.values import Fields, Group, RichText, Single, as_list
+from migrate.model.values import Fields, Group, Json, RichText, Single, as_list
 
 MAX_STRAYS = 100
 _INT32 = 2**31 - 1
+_JSON_FIELD_BYTES = 10_000
+_UNFIT_KEY = re.compile(r'[{,]"(\$[^"]*|[^"]*\.[^"]*|PUSH|PULL|UPDATE|ADD|SUB)":')
 
 
 @dataclass
@@ -21,6 +25,7 @@ class FieldFacts:
     has_newline: bool = False
     several: bool = False  # a single field holds a list
     huge: bool = False  # a number passes 32 bits
+    unfit_json: bool = False  # Contentstack's JSON fields would refuse a value
     strays: set[str | int | float] = field(default_factory=set)  # values that are not among the choices
     misfits: set[str] = field(default_factory=set)  # why its rich text will not fit blocks
 
@@ -68,6 +73,8 @@ class Survey:
                 richtext.convert(item, "blocks", Rehearsal(facts.misfits))
             except ItemError:
                 facts.misfits.add("Some of it cannot be read")
+        elif isinstance(item, Json):
+            facts.unfit_json = facts.unfit_json or _is_unfit(item.data)
         elif isinstance(item, str):
             facts.longest = max(facts.longest, len(item.encode("utf-16-le", "surrogatepass")) // 2)
             facts.has_url |= "://" in item
@@ -77,3 +84,8 @@ class Survey:
         stray = field.kind is Kind.CHOICE and item not in field.choices and len(facts.strays) < MAX_STRAYS
         if stray and isinstance(item, str | int | float):
             facts.strays.add(item)
+
+
+def _is_unfit(data: object) -> bool:
+    text = json.dumps(data, ensure_ascii=False, separators=(",", ":"))
+    return len(text.encode(errors="replace")) > _JSON_FIELD_BYTES or bool(_UNFIT_KEY.search(text))

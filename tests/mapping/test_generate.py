@@ -144,7 +144,7 @@ def test_awkward_stack_gets_names_and_types_that_strapi_accepts(tmp_path):
     ]
     assert "# Renamed: `meta` is reserved in Strapi." in generated.files["types/document.toml"]
     choices = document.fields["stage"].choices
-    assert choices[:7] == ("value_1st", "u65e5_u672c_u8a9e", "u4e2d_u6587", "a b", "a-b_2", "Été", "value_50")
+    assert choices[:7] == ("value_1st", "value 日本語_2", "value 中文", "a b", "a-b_2", "Été", "value_50")
     assert choices[8:] == ("A型", "A級_2", "R&D_2", "R and D")
     assert list(document.fields["parts"].blocks) == ["shared.seo", "shared.seo-second", "document.parts-row"]
     assert list(derived.shapes["document.parts-row-cells"].fields) == ["kind_2", "kind", "id_field", "gap"]
