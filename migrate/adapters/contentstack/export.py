@@ -18,7 +18,7 @@ from anyio.lowlevel import checkpoint
 
 from migrate.adapters.contentstack import assets, documents
 from migrate.adapters.contentstack.export_folder import ExportFolder
-from migrate.adapters.contentstack.records import Record, text
+from migrate.adapters.contentstack.records import Record, text, whole
 from migrate.adapters.contentstack.regions import REGIONS, asset_hosts_of, asset_uid
 from migrate.adapters.contentstack.schema import STAGE, TERM, read_schema
 from migrate.adapters.http import Client, Network
@@ -184,7 +184,14 @@ class Export:
             if type_name == TERM:
                 yield documents.term_document(uid.partition("/")[0], copies[""], assembler.schema.default_locale)
             else:
-                yield assembler.document(assembler.entry(type_name, uid, copies))
+                yield assembler.document(self._with_live_versions(assembler.entry(type_name, uid, copies)))
+
+    def _with_live_versions(self, entry: documents.Entry) -> documents.Entry:
+        for locale in {saved.locale for saved in entry.live.values() if entry.stored(saved) is None}:
+            for version in self._folder.versions(entry.type, locale, entry.uid):
+                if number := whole(version.get("_version")):
+                    entry.older[documents.Saved(locale, number)] = version
+        return entry
 
     def _assets(self, only: str | None = None) -> Iterator[Asset]:
         for uid, copies in self._stored(ASSETS, only):

@@ -50,6 +50,11 @@ class ExportFolder:
                 raise _broken(index, "it does not list the files beside it")
             yield from self._chunks(index, names)
 
+    def versions(self, type_name: str, locale: str, uid: str) -> list[Record]:
+        """Every save of one copy, where the export was made with versioning on."""
+        names = (type_name, locale, "versions", f"{uid}.json")
+        return self.listed("entries", *names) if all(map(_is_name, names)) else []
+
     def assets(self) -> Iterator[Record]:
         index = self.root / "assets" / "assets.json"
         has_chunks = any(path.name.endswith("-assets.json") for path in self._children(index.parent))

@@ -135,7 +135,8 @@ class StackSource:
         if not (app := app_url_of(self._api.client.base_url)) or ref.type == TERM:
             return ""
         page = f"assets/{ref.id}" if ref.type == ASSETS else f"content-type/{ref.type}/{locale}/entry/{ref.id}/edit"
-        return f"{app}/#!/stack/{self._api_key}/{quote(page)}?branch={quote(self._branch)}"
+        # Reports are stored and passed on, so the key is left for the HTML view to fill in.
+        return f"{app}/#!/stack/{{api_key}}/{quote(page)}?branch={quote(self._branch)}"
 
     def _remember(self, entries: Entries, entry: documents.Entry) -> Document | None:
         ref = Ref(entry.type, entry.uid)
