@@ -31,6 +31,7 @@ async def _to_strapi(project: Project, arguments: Namespace) -> None:
     lines = [
         f"{len(schema.types)} content types and {len(schema.shapes)} components are under {arguments.out / 'src'}.",
         f"Add these locales in Strapi (Settings > Internationalization), the first as default: {', '.join(locales)}.",
+        "If the panel does not offer a code, add the nearest and put that in mappings/site.toml.",
         f"To rehearse, start `cms-migrate sandbox strapi --schema {arguments.out} --data strapi-data`.",
         "Next: `cms-migrate check`.",
     ]

@@ -1,6 +1,6 @@
 """Strapi 5 as a source and a sink."""
 
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -103,10 +103,11 @@ class Strapi:
         query = f"?plugins%5Bi18n%5D%5Blocale%5D={escaped(locale)}" if kind.localized and locale else ""
         return f"{self._url}/admin/content-manager/{page}{query}"
 
-    async def check_access(self) -> list[str]:
+    async def check_access(self, types: Collection[str] | None = None) -> list[str]:
         """No route lists a token's rights, so this sends updates that hold no data: 400 means allowed, 403 not."""
         await self._discovered()
-        probes = {name: ("PUT", table.address(ABSENT_ID)) for name, table in self._tables.items()}
+        names = [name for name in self._tables if types is None or name in types]
+        probes = {name: ("PUT", self._tables[name].address(ABSENT_ID)) for name in names}
         probes["the Media Library"] = ("POST", "/api/upload")
         denied = [
             name
