@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from dotenv import dotenv_values
+from dotenv.parser import parse_stream
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from migrate.adapters.contentstack import REGIONS
@@ -127,7 +127,9 @@ class Secrets:
     def __init__(self, folder: Path) -> None:
         self._file = folder / ".env"
         text = read_text(self._file) if self._file.is_file() else ""
-        self._stored = dotenv_values(stream=io.StringIO(text), interpolate=False)
+        lines = list(parse_stream(io.StringIO(text)))
+        self._stored = {line.key: line.value for line in lines if line.key}
+        self._unreadable = [line.original.line for line in lines if line.error]
 
     def get(self, name: str) -> str:
         value = (os.environ.get(name) or "").strip() or (self._stored.get(name) or "").strip()
@@ -144,4 +146,6 @@ class Secrets:
                 return name, value
         near = suggest(names[0], (each for each in self._stored if each.upper().startswith(names[0][:4])))
         found = near.replace("Did you mean", "That file has").replace("?", ".")
+        if self._unreadable:
+            found += f" {self._file}:{self._unreadable[0]} is not of the form NAME=value."
         raise UsageError(f"{' or '.join(names)} is not set. Put it in the environment or in {self._file}.{found}")

@@ -1,6 +1,7 @@
 """Past runs and their failures."""
 
 import secrets
+import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -21,12 +22,16 @@ def now() -> str:
 
 
 class History:
-    def __init__(self, engine: Engine, explain: Callable[[BaseException], MigrateError]) -> None:
+    def __init__(
+        self, db: sqlite3.Connection, engine: Engine, explain: Callable[[BaseException], MigrateError]
+    ) -> None:
+        self._db = db
         self._engine = engine
         self._explain = explain
 
     @contextmanager
     def _session(self) -> Iterator[Session]:
+        assert not self._db.in_transaction, "closing a session would roll back the open checkpoint"
         try:
             with Session(self._engine, expire_on_commit=False) as session:
                 yield session

@@ -47,12 +47,15 @@ class Journal:
         self._path = path
         if path and not path.exists():
             path.touch(mode=0o600)
+        elif path and path.is_file():
+            with suppress(OSError):  # it may be another user's, or on a read-only disk
+                path.chmod(0o600)  # a copy from a backup may be open to all
         try:
             self._db = sqlite3.connect(path or ":memory:", isolation_level=None)
         except sqlite3.Error as error:
             raise self._explain(error) from None
         self._engine = create_engine("sqlite://", creator=lambda: self._db, poolclass=StaticPool)
-        self.history = History(self._engine, self._explain)
+        self.history = History(self._db, self._engine, self._explain)
         try:
             self._prepare()
         except BaseException:
@@ -78,12 +81,10 @@ class Journal:
                 )
             if (verdict := self._one("PRAGMA quick_check(1)")) != "ok":
                 raise sqlite3.DatabaseError(verdict.splitlines()[-1])
-            tables = {name for (name,) in self._db.execute("SELECT name FROM sqlite_master")}
-            if version and (missing := SQLModel.metadata.tables.keys() - tables):
-                raise sqlite3.DatabaseError(f"it lacks the table {min(missing)}")
-            if self._path:
-                with suppress(PermissionError):  # another user's, shared on purpose
-                    self._path.chmod(0o600)  # a copy from a backup may be open to all
+            for name, table in SQLModel.metadata.tables.items() if version else ():
+                columns = {row[1] for row in self._db.execute(f"PRAGMA table_info({name})")}
+                if not columns.issuperset(table.columns.keys()):
+                    raise sqlite3.DatabaseError(f"it lacks the table {name}, or a part of it")
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute("PRAGMA synchronous = NORMAL")
             if not version:  # the version is set last, so a creation that was cut short is finished here

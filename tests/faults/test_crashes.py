@@ -1,0 +1,69 @@
+"""A stop at any moment, and a resumed run, leave what an undisturbed run leaves."""
+
+from itertools import count
+
+import pytest
+
+from tests.faults.crash import Crash
+from tests.faults.world import JOBS, KINDS, leaked_drafts
+
+pytestmark = pytest.mark.strapi
+
+STRIDE = 13  # the default run tries one moment in so many; the slow test tries them all
+
+
+def faults_after_resuming(world, command, expected):
+    faults = [f"live before resuming: {line}" for line in leaked_drafts(world.content())]
+    resumed = world.site.cli(*command)
+    if resumed.exit_code:
+        faults.append(f"exit {resumed.exit_code}: {resumed.stdout[-1500:]}")
+    if (found := world.content()) != expected:
+        faults += [f"lacks {line}" for line in expected if found.count(line) < expected.count(line)]
+        faults += [f"has {line}" for line in found if found.count(line) > expected.count(line)]
+    return faults + [f"the next run sent {write}" for write in world.site.cli(*command).writes]
+
+
+def sweep(world, job, kind, expected, moments):
+    faults, stops = [], 0
+    for moment in moments:
+        command, crash = world.prepare(job, kind), Crash(moment)
+        if not crash.run(world.site, *command):
+            break
+        stops += 1
+        faults += [f"{moment}, {crash.where}: {fault}" for fault in faults_after_resuming(world, command, expected)]
+    print(f"{stops} stops")
+    assert stops
+    assert not faults, "\n".join(faults)
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_an_undisturbed_job_leaves_both_sides_alike(undisturbed, job):
+    sides = {"contentstack": [], "strapi": []}
+    for line in undisturbed(job, "memo"):
+        side, rest = line.replace("en-us", "en").replace("fr-fr", "fr").split(" ", 1)
+        sides[side].append(rest.partition(" [")[0])
+    assert sides["contentstack"] == sides["strapi"]
+    assert "published en Ash: body=live, cover=bark.png, next=Birch" in sides["strapi"]
+    assert any(line.startswith("draft en Ash: body=UNRELEASED") for line in sides["strapi"])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("job", JOBS)
+def test_some_moments(world, undisturbed, job, kind):
+    sweep(world, job, kind, undisturbed(job, kind), count(5 + 6 * KINDS.index(kind), STRIDE))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("job", JOBS)
+def test_every_moment(world, undisturbed, job, kind):
+    sweep(world, job, kind, undisturbed(job, kind), count())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("job", JOBS)
+def test_a_job_that_dies_again_and_again(world, undisturbed, job, kind):
+    expected, command = undisturbed(job, kind), world.prepare(job, kind)
+    deaths = next(moment for moment in count() if not Crash(2 + moment).run(world.site, *command))
+    assert deaths > 2
+    assert not faults_after_resuming(world, command, expected)
