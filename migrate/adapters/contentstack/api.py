@@ -1,5 +1,6 @@
 """Requests to the management API, and what its refusals mean."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 from urllib.parse import quote, urlsplit
@@ -83,6 +84,12 @@ class Api:
         return record(reply.body)
 
     def _error(self, reply: Reply) -> MigrateError:
+        if 300 <= reply.status < 400:
+            target = re.sub(r"(/v3/|[?#]).*", "", reply.headers.get("location", "another address"))
+            return UsageError(
+                f"Contentstack's address redirects to {target}, and the token is not sent after a redirect. "
+                "If that is your stack, set it as url under [contentstack] in the config."
+            )
         body = record(reply.body)
         code, faults, reason = body.get("error_code"), record(body.get("errors")), self._reason(reply)
         about_branch = "branch" in text(body.get("error_message")).lower() or (

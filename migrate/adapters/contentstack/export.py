@@ -198,7 +198,8 @@ class Export:
             asset = assets.read_asset(copies[""], self._folder_paths)
             if file := self._folder.asset_file(uid, asset.filename):
                 size = file.stat().st_size
-                yield msgspec.structs.replace(asset, size=size, unavailable=_TOO_LARGE * (size > MAX_ASSET_BYTES))
+                unavailable = _TOO_LARGE if size > MAX_ASSET_BYTES else "" if size else _EMPTY
+                yield msgspec.structs.replace(asset, size=size, unavailable=unavailable)
             elif not self._download_missing:
                 yield msgspec.structs.replace(asset, unavailable=_MISSING)
             else:
@@ -250,6 +251,7 @@ _MISSING = (
     "set `download_missing_assets = true` under [contentstack] in the config."
 )
 _LOST = "The export has neither this file nor its address. Export the stack again."
+_EMPTY = "The export's copy of this file is empty. Export the stack again."
 _TOO_LARGE = f"The file passes the limit of {MAX_ASSET_BYTES // MIB} MiB. Move it by hand."
 
 
