@@ -20,6 +20,7 @@ from migrate.userfiles import suggest
 _LOCAL_STRAPI = "http://127.0.0.1:1337"
 _USUAL_ENVIRONMENT = "production"
 _ENOUGH = 0.75  # of the fullest environment's content, for `production` to count as holding the site
+_MAX_KEPT_SHOWN = 3
 _HEAD = """\
 # Secrets go in the environment, or in a .env beside this file:
 # CONTENTSTACK_API_KEY, CONTENTSTACK_MANAGEMENT_TOKEN and STRAPI_API_TOKEN.
@@ -58,7 +59,12 @@ def main(arguments: Namespace) -> int:
     lines = [
         f"Wrote {len(written)} files. The mappings are in {folder / 'mappings'}: read them, and edit what you like."
     ]
-    lines += bulleted("These were there already, and were left as they are:", map(str, kept))
+    if kept:
+        more = f" and {len(kept) - _MAX_KEPT_SHOWN} more" if len(kept) > _MAX_KEPT_SHOWN else ""
+        lines.append(
+            f"Left as they are, since init never overwrites a file: {', '.join(map(str, kept[:_MAX_KEPT_SHOWN]))}"
+            f"{more}. To have one written afresh, delete it and run init again."
+        )
     lines += bulleted("Worth knowing:", notices)
     lines.append(f"Next: `cms-migrate {following[arguments.source]}`.")
     say(

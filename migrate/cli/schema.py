@@ -32,7 +32,8 @@ async def _to_strapi(project: Project, arguments: Namespace) -> None:
         f"{len(schema.types)} content types and {len(schema.shapes)} components are under {arguments.out / 'src'}.",
         f"Add these locales in Strapi (Settings > Internationalization), the first as default: {', '.join(locales)}.",
         "If the panel does not offer a code, add the nearest and put that in mappings/site.toml.",
-        f"To rehearse, start `cms-migrate sandbox strapi --schema {arguments.out} --data strapi-data`.",
+        f"To rehearse, start `cms-migrate sandbox strapi --schema {arguments.out} --data strapi-data`; "
+        "its STRAPI_API_TOKEN is `sandbox`.",
         "Next: `cms-migrate check`.",
     ]
     say(arguments, {"files": list(map(str, files)), "locales": locales}, lines)

@@ -82,7 +82,7 @@ class Converter:
         if isinstance(result, Json) and receiver.multiple and sender.kind is not Kind.JSON:
             return cast(Single, result.data)  # as a JSON list reads back
         was_wrapped = isinstance(item, Json) and item.data != value and to == CONTENTSTACK
-        if isinstance(result, Json) and not (was_wrapped or (receiver.multiple and to == STRAPI)):
+        if isinstance(result, Json) and not (was_wrapped or receiver.multiple):
             return Json({_BARE: result.data}) if isinstance(result.data, _NOT_KEPT_BARE[to]) else result
         return result
 

@@ -96,7 +96,7 @@ class _Proposer:
             line = Line(pair(self._source, field.name, granted[field.name]))
             plain = names.snake(field.name) if self._target == CONTENTSTACK else field.name
             if field.name != title and granted[field.name] != plain:
-                why = names.field_fault(plain, self._target) or f"`{plain}` would collide with another field"
+                why = names.field_fault(plain, self._target) or f"`{plain}` is taken, or means something else there"
                 line.comments.append(f"Renamed: {why}.")
             if field.name != title:
                 self._shape_rule(draft, line, holder, field, top)
