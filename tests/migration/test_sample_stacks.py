@@ -1,0 +1,62 @@
+"""The four real exports go into real Strapi with unedited mappings, and come back."""
+
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import pytest
+
+from migrate.sandbox.contentstack import load_export
+from tests.migration import exports, journeys
+from tests.support.postgres import postgres
+
+pytestmark = pytest.mark.strapi
+
+QUICK = ["starter-app folder", "cs-modeling simulator", "academy simulator", "compass folder"]
+SLOW = ["starter-app simulator", "cs-modeling folder", "academy folder", "compass simulator", "compass postgres"]
+
+
+@pytest.fixture(scope="module", params=[*QUICK, *(pytest.param(each, marks=pytest.mark.slow) for each in SLOW)])
+def case(request, samples, tmp_path_factory):
+    name, way = request.param.split()
+    export = samples / "contentstack" / name
+    with ExitStack() as stack:
+        source = "--contentstack-export", export
+        if way == "simulator":
+            server, _ = stack.enter_context(journeys.simulator(load_export(export)))
+            source = "--contentstack-url", server.url
+        database = stack.enter_context(postgres()) if way == "postgres" else None
+        folder = tmp_path_factory.mktemp(name)
+        migrated = stack.enter_context(journeys.into_strapi(folder, *source, database_url=database))
+        original = exports.read_export(export, migrated.environment)
+        yield SimpleNamespace(name=name, way=way, export=export, migrated=migrated, original=original)
+
+
+def test_everything_is_in_strapi_or_is_a_named_loss(case):
+    journeys.assert_in_strapi(case.migrated, case.original)
+
+
+def test_it_verifies_and_settles(case):
+    journeys.assert_settled(case.migrated.site, "strapi", sync=case.way == "simulator")
+
+
+def test_it_comes_back_into_an_empty_stack(case, tmp_path):
+    """Between them, the ways in take each sample back with new mappings and with the same ones."""
+    empty = load_export(case.export, entries=False, assets=False)
+    options = journeys.flipped_unknowns() if case.name == "academy" and case.way == "simulator" else {}
+    same_mappings = case.way == "simulator"
+    journeys.assert_comes_back(case.migrated, case.original, empty, tmp_path, same_mappings=same_mappings, **options)
+
+
+def test_one_changed_value_is_found_by_verify_and_by_the_oracle(case):
+    api = case.migrated.api
+    uid, row = next((uid, row) for uid in sorted(api.types) for row in api.list(uid) if row.get("title"))
+    api.update(uid, row["documentId"], {"title": "Changed by an editor"}, locale=row["locale"])
+    try:
+        report = case.migrated.site.cli("verify", "--type", uid, "--json").expect(3).json
+        with pytest.raises(AssertionError, match=r"draft title: .* became 'Changed by an editor'"):
+            journeys.assert_in_strapi(case.migrated, case.original)
+    finally:
+        api.update(uid, row["documentId"], {"title": row["title"]}, locale=row["locale"])
+    found = [(item["ids"]["strapi"], each) for item in report["items"] for each in item["differences"]]
+    assert {(document, each["field"]) for document, each in found} == {(row["documentId"], "title")}
+    assert found[0][1]["values"] == {"contentstack": row["title"], "strapi": "Changed by an editor"}
