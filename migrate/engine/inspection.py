@@ -7,7 +7,7 @@ import msgspec
 
 from migrate.engine.bases import version_of
 from migrate.engine.case import Case, locale_key
-from migrate.engine.compare import arrived, same_size, same_version
+from migrate.engine.compare import arrived, same_version
 from migrate.engine.fallback import falls_back
 from migrate.engine.world import World
 from migrate.model.document import SLOTS, Document
@@ -95,12 +95,9 @@ def altered(
                     name in known and known[name].access != "read-write"
                 ):
                     continue
-                if isinstance(value, File) and isinstance(kept, File) and not same_size(value, kept):
-                    yield Note(
-                        "The receiving side re-encoded the image",
-                        cure="Turn off size optimization in its media settings",
-                    )
-                elif not arrived(value, kept, links_may_drop=world.traits[side].strict_links and slot == "published"):
+                if not isinstance(value, File) and not arrived(
+                    value, kept, links_may_drop=world.traits[side].strict_links and slot == "published"
+                ):
                     yield Note("The receiving side changed the value when it stored it", name, code)
 
 

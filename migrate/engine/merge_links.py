@@ -105,6 +105,8 @@ class LinkMerge:
         for ref in as_list(value):
             if isinstance(ref, Ref) and ref.id != _STAND_IN:
                 key = self.scene.world.key_of(side, ref)
+                if key and self.scene.world.is_going(key, side, self.scene.locales[side]):
+                    continue
                 targets[Target(key, (side, ref) if key is None else None, seen[ref])] = ref
                 seen[ref] += 1
         return targets

@@ -59,16 +59,20 @@ async def run_in_order(
     breakers = cycle_breakers(needs)
     blockers: dict[int, int] = {}  # by visit: a key, or its negative for a breaker's second
     dependents: defaultdict[int, list[int]] = defaultdict(list)
-    ready = deque(sorted(breakers))
+    ready = deque[int]()
     for key, targets in needs.items():
-        waiter = -key if key in breakers else key
         awaited = [target for target in targets if target in needs and target != key]
-        for target in awaited:
-            dependents[target].append(waiter)
-        if count := len(awaited) + (key in breakers):
-            blockers[waiter] = count
-        else:
-            ready.append(key)
+        # A breaker's first visit still waits for what cannot be in a cycle, such as its assets.
+        visits = (
+            {key: [each for each in awaited if not needs[each]], -key: awaited} if key in breakers else {key: awaited}
+        )
+        for waiter, before in visits.items():
+            for target in before:
+                dependents[target].append(waiter)
+            if count := len(before) + (waiter < 0):
+                blockers[waiter] = count
+            else:
+                ready.append(waiter)
     running, woken = 0, anyio.Event()
 
     def unblock(waiters: list[int]) -> None:
@@ -86,12 +90,12 @@ async def run_in_order(
         running -= 1
         unblock(dependents.pop(turn, []) + ([-turn] if turn in breakers else []))
 
-    async with anyio.create_task_group() as visits:
+    async with anyio.create_task_group() as tasks:
         while True:
             woken = anyio.Event()
             while ready and running < at_once and not stopping():
                 running += 1
-                visits.start_soon(work, ready.popleft())
+                tasks.start_soon(work, ready.popleft())
             if not running:
                 return not (ready or blockers)
             await woken.wait()

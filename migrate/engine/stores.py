@@ -3,7 +3,7 @@
 import hashlib
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from weakref import WeakValueDictionary
@@ -15,8 +15,9 @@ from msgspec.structs import replace
 from migrate.adapters.protocols import Sink, Source
 from migrate.engine import assets
 from migrate.engine.bases import version_of
-from migrate.engine.compare import arrived, same
+from migrate.engine.compare import SIZE_ROUNDING, arrived, same
 from migrate.errors import OutcomeUnknown, Rejected
+from migrate.journal.journal import Journal
 from migrate.journal.stage import Stage
 from migrate.model.document import SLOTS, Asset, Document
 from migrate.model.schema import Schema
@@ -45,11 +46,14 @@ def resembles(found: Document, wanted: Document) -> bool:
 
 
 class Stores:
-    def __init__(self, adapters: Pair[Source], schemas: Pair[Schema], stage: Stage, scratch: Path, kept: Path) -> None:
+    def __init__(
+        self, adapters: Pair[Source], schemas: Pair[Schema], stage: Stage, journal: Journal, scratch: Path, kept: Path
+    ) -> None:
         """Files pass through `scratch`. Those that a run replaces or deletes stay under `kept`, for undo."""
         self.adapters = adapters
         self._schemas = schemas
         self._stage = stage
+        self._journal = journal
         self._scratch = scratch
         self._kept = kept
         self._creating: WeakValueDictionary[str, anyio.Lock] = WeakValueDictionary()
@@ -151,11 +155,31 @@ class Stores:
             await sink.delete_asset(existing)
             return None
         async with self.bytes_of(new) as file:
-            unchanged = before and before.exists() and await checksum(before) == await checksum(file)
+            # A re-encoded copy that nobody has replaced must never take the place of its original.
+            known = (await checksum(before), self.reencoded(new.side, new.asset)) if before else ()
+            unchanged = bool(known) and await checksum(file) in known
             asset = await sink.upload(existing, assets.as_asset(wanted), None if unchanged else file)
+            resized = abs(asset.size - file.stat().st_size) > SIZE_ROUNDING
         if not current:
             created(asset.id)
-        return self.note_asset(side, asset)
+        document = self.note_asset(side, asset)
+        if not unchanged and (resized or self.reencoded(side, asset.id)):
+            await self._note_reencoding(side, asset, resized)
+        return document
+
+    def reencoded(self, side: Side, asset_id: str) -> str:
+        """The checksum of what the side made of the file that we gave it; empty if it kept the bytes."""
+        return self._journal.get(f"re-encoded {side} {asset_id}")
+
+    async def _note_reencoding(self, side: Side, asset: Asset, resized: bool) -> None:
+        stored = ""
+        if resized:
+            with TemporaryDirectory(dir=self._scratch) as folder, suppress(Rejected):
+                stored = "unknown"
+                await self.adapters[side].download(asset, path := Path(folder) / "file")
+                stored = await checksum(path)
+        with self._journal.checkpoint():
+            self._journal.set(f"re-encoded {side} {asset.id}", stored)
 
     def _with_file(self, document: Document, file: File) -> Document:
         code, localization = next(iter(document.locales.items()))

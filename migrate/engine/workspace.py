@@ -67,7 +67,9 @@ class Workspace:
         self.traits = (first.traits, second.traits)
         self.mapping = with_assets(self.mapping, self.traits)
         self.world = World(self.stage, self.mapping.schemas, self.traits, (first.asset_key, second.asset_key), {})
-        self.stores = Stores(self.adapters, self.mapping.schemas, self.stage, self.scratch, self.kept_files)
+        self.stores = Stores(
+            self.adapters, self.mapping.schemas, self.stage, self.journal, self.scratch, self.kept_files
+        )
         self.rules = {(rule.types[0].name, rule.types[1].name): rule for rule in self.mapping.types}
         self._rule_sets = {
             rule.name: json.dumps(sorted({*_rule_ids(rule.body), *map(repr, rule.locales)}))

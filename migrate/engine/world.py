@@ -70,6 +70,14 @@ class World:
                 return place(locale, slot) in places
         return self.stage.has(side, ref, locale, slot)
 
+    def is_going(self, key: int, side: Side, locale: str) -> bool:
+        """Whether this run deletes the pair's document in that locale, and with it the links of a strict side."""
+        places = self.stage.foreseen(key, side) if self.traits[side].strict_links else None
+        return (
+            places is not None
+            and place(self._locale_of(side, self.stage.pair(key).refs[side], locale), "draft") not in places
+        )
+
     def could_link(self, side: Side, ref: Ref, locale: str, slot: Slot) -> bool:
         """Whether a side with strict links has kept links to `ref` since the scan, and will through this run."""
         scanned, key = self.stage.scanned(side, ref), self.stage.key_of(side, ref)

@@ -1,0 +1,144 @@
+"""A seeded generator of stacks that look like a magazine's, written as an export folder."""
+
+import json
+import random
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+Json = dict[str, Any]
+
+LOCALES = ("en-us", "fr-fr")
+TYPES = ("article", "story")  # alike, so that half of a stack can be migrated alone
+_AUTHORS, _ASSETS, _CHUNK = 20, 40, 1000
+_ENVIRONMENT = "bltenvironment00001"
+_WORDS = (
+    *("river", "stone", "harbour", "light", "winter", "market", "garden", "bridge", "letter", "morning", "forest"),
+    *("quiet", "bright", "narrow", "early", "open", "and", "the", "of", "with", "beyond", "walks", "keeps", "finds"),
+)
+
+
+def _field(uid: str, data_type: str = "text", **settings: Any) -> Json:
+    return {"uid": uid, "display_name": uid, "data_type": data_type, "field_metadata": {}, **settings}
+
+
+def _type(uid: str, *fields: Json) -> Json:
+    schema = [_field("title", mandatory=True, unique=True), *fields]
+    return {"uid": uid, "title": uid, "schema": schema, "options": {"singleton": False, "title": "title"}}
+
+
+def _article_type(uid: str) -> Json:
+    blocks = [
+        {"uid": "quote", "title": "Quote", "schema": [_field("text"), _field("source")]},
+        {"uid": "figure", "title": "Figure", "schema": [_field("image", "file"), _field("caption")]},
+    ]
+    return _type(
+        uid,
+        _field("url"),
+        _field("summary", field_metadata={"multiline": True}),
+        _field("cover", "file"),
+        _field("body", "json", field_metadata={"allow_json_rte": True}, reference_to=["sys_assets"]),
+        _field("sections", "blocks", multiple=True, blocks=blocks),
+        _field("seo", "group", schema=[_field("description"), _field("hidden", "boolean")]),
+        _field("author", "reference", reference_to=["author"]),
+        _field("related", "reference", field_metadata={"ref_multiple": True}, reference_to=[uid]),
+    )
+
+
+def _uid(kind: str, number: int) -> str:
+    return f"blt{(*TYPES, 'author', 'asset').index(kind):02x}{number:014x}"
+
+
+def _write(path: Path, data: object) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(data))
+
+
+class _Writer:
+    def __init__(self, seed: int) -> None:
+        self._random = random.Random(seed)
+
+    def text(self, words: int) -> str:
+        return " ".join(self._random.choices(_WORDS, k=words)).capitalize()
+
+    def article(self, kind: str, number: int, locale: str) -> Json:
+        shape = random.Random(f"{kind} {number}")  # the same links and state in each locale
+        paragraphs = [
+            {
+                "type": "p",
+                "attrs": {},
+                "uid": f"{index:032x}",
+                "children": [{"text": self.text(45)}, {"text": " More.", "bold": True}],
+            }
+            for index in range(5)
+        ]
+        earlier = shape.sample(range(number), min(number, 2))
+        values = {
+            "url": f"/{kind}/{number}",
+            "summary": self.text(25),
+            "cover": _uid("asset", shape.randrange(_ASSETS)),
+            "body": {"type": "doc", "attrs": {}, "uid": "root", "children": paragraphs},
+            "sections": [
+                {"quote": {"text": self.text(12), "source": self.text(2), "_metadata": {"uid": "cs1"}}},
+                {
+                    "figure": {
+                        "image": _uid("asset", shape.randrange(_ASSETS)),
+                        "caption": self.text(6),
+                        "_metadata": {"uid": "cs2"},
+                    }
+                },
+            ],
+            "seo": {"description": self.text(15), "hidden": False},
+            "author": [{"uid": _uid("author", shape.randrange(_AUTHORS)), "_content_type_uid": "author"}],
+            # One in fifty also links ahead, which makes cycles.
+            "related": [{"uid": _uid(kind, each), "_content_type_uid": kind} for each in earlier + _partner(number)],
+        }
+        return self.entry(kind, number, locale, live=shape.random() < 0.9) | values
+
+    def entry(self, kind: str, number: int, locale: str, *, live: bool = True) -> Json:
+        details = [{"environment": _ENVIRONMENT, "locale": locale, "version": 1}] if live else []
+        title = f"{self.text(4)} {number}"
+        return {"uid": _uid(kind, number), "locale": locale, "_version": 1, "title": title, "publish_details": details}
+
+
+def _partner(number: int) -> list[int]:
+    return {48: [number + 1], 49: [number - 1]}.get(number % 100, [])
+
+
+def generate(folder: Path, documents: int, seed: int = 1, *, large_asset: int = 0) -> Path:
+    """About that many localized documents, nine in ten of them published, and 40 small files."""
+    writer = _Writer(seed)
+    types = [*map(_article_type, TYPES), _type("author")]
+    _write(folder / "content_types/schema.json", types)
+    _write(folder / "export-info.json", {"contentVersion": 2})
+    _write(folder / "environments/environments.json", {_ENVIRONMENT: {"uid": _ENVIRONMENT, "name": "production"}})
+    for name, code, parent in (("master-locale", LOCALES[0], None), ("locales", LOCALES[1], LOCALES[0])):
+        _write(
+            folder / f"locales/{name}.json",
+            {code: {"uid": code, "code": code, "name": code, "fallback_locale": parent}},
+        )
+    for locale in LOCALES:
+        for kind in (*TYPES, "author"):
+            count = _AUTHORS if kind == "author" else documents // (len(LOCALES) * len(TYPES))
+            make = writer.entry if kind == "author" else writer.article
+            entries, index = (make(kind, number, locale) for number in range(count)), {}
+            while chunk := {entry["uid"]: entry for entry in islice(entries, _CHUNK)}:
+                index[str(len(index) + 1)] = name = f"{len(index)}-entries.json"
+                _write(folder / "entries" / kind / locale / name, chunk)
+            _write(folder / "entries" / kind / locale / "index.json", index)
+    assets = {}
+    for number, size in enumerate([20_000] * _ASSETS + ([large_asset] if large_asset else [])):
+        uid, name = _uid("asset", number), f"file-{number}.bin"
+        path = folder / "assets/files" / uid / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb") as file:
+            file.write(random.Random(number).randbytes(1000))
+            file.truncate(size)
+        assets[uid] = {"uid": uid, "title": name, "filename": name, "file_size": str(size), "_version": 1}
+        assets[uid] |= {
+            "content_type": "application/octet-stream",
+            "url": f"http://127.0.0.1/v3/assets/key/{uid}/1/{name}",
+        }
+    _write(folder / "assets/0-assets.json", assets)
+    _write(folder / "assets/assets.json", {"1": "0-assets.json"})
+    return folder
