@@ -46,7 +46,7 @@ class _Table(BaseModel):
 class ContentstackConfig(_Table):
     region: str | None = None
     url: Url | None = None
-    export: str | None = None
+    export: str | None = Field(default=None, min_length=1)
     branch: str = Field(default="main", min_length=1)
     rate: float | None = Field(None, ge=0)
     rate_share: float = Field(1.0, gt=0, le=1)

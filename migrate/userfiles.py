@@ -52,6 +52,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         written, advice = "".join(lines[line - 1 : line]), ""
         if any(quote in written for quote in "“”‘’"):
             advice = ' Use straight quotes (").'
+        elif "\N{NO-BREAK SPACE}" in written:
+            advice = " The line has a no-break space; type a plain one."
         elif "\\" in written:
             advice = " Put text with backslashes in single quotes (')."
         raise UsageError(f"{path}:{line}: this is not valid TOML. {reason}.{advice}") from None
