@@ -156,9 +156,21 @@ def growth(folder: Path, scale: float) -> None:
         project = Project(folder / f"project-{size}")
         project.prepare(stacks.generate(folder / f"export-{size}", size))
         costs[size] = cost = project.cli("run", "--to", "strapi", instant_sink=True)
-        figure(f"{size:,} into an instant sink", "peak memory, MB", cost.megabytes, 250, f"{cost.seconds:.1f} s")
+        figure(
+            f"{size:,} into an instant sink",
+            "peak memory, MB",
+            cost.megabytes,
+            250,
+            f"{cost.seconds:.1f} s, {cost.cpu:.1f} s of CPU",
+        )
     small, large = costs.values()
-    figure("ten times the documents", "growth in time", large.seconds / small.seconds, 11)
+    figure(
+        "ten times the documents",
+        "growth in time",
+        large.seconds / small.seconds,
+        11,
+        f"in CPU time {large.cpu / small.cpu:.1f}",
+    )
 
 
 def asset(folder: Path, scale: float) -> None:

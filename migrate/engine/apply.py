@@ -26,6 +26,7 @@ from migrate.model.values import ASSETS, Group
 log = structlog.get_logger()
 
 CHANGED_SINCE = "It changed after the plan was made. Make a new plan."
+_REENCODED = Note("The receiving side re-encoded the image", cure="Turn off size optimization in its media settings")
 _ROUNDS = 3  # a write can call for another, such as the marker on the original of a new copy
 
 
@@ -75,6 +76,8 @@ class Visit:
                 await self._failed(planned, side, (results[0], results[1]), item, error)
                 return False
             losses += inspection.altered(work.world, side, planned.actual[side], wanted, results[side])
+            if wanted.type == ASSETS and (copy := results[side]) and work.stores.reencoded(side, copy.id):
+                losses.append(_REENCODED)
             if (
                 (result := results[side])
                 and planned.actual[side]

@@ -62,6 +62,8 @@ class Versions:
         now, base = self.now[side], self.base
         if not (now and now.published and now.draft and self.world.traits[side].strict_links):
             return LinkHistory()
+        if base.draft and not base.published and now.published.updated_at < base.draft[side].updated_at:
+            return LinkHistory(True)  # it is older than the draft that we know, whose links say nothing of it
         republished = not base.published or base.published[side].stamp != now.published.stamp
         return LinkHistory(republished, _refs(now.draft), _refs(base.draft[side]) if base.draft else frozenset())
 
