@@ -29,7 +29,9 @@ def section(text, heading):
     return re.search(rf"^#+ {re.escape(heading)}\n(.*?)(?=^#+ |\Z)", text, re.MULTILINE | re.DOTALL)[1]
 
 
-@pytest.mark.parametrize(("name", "flags"), dict(commands(build_parser())).items(), ids=lambda each: str(each)[:20])
+@pytest.mark.parametrize(
+    ("name", "flags"), dict(commands(build_parser())).items(), ids=lambda each: each if isinstance(each, str) else ""
+)
 def test_each_command_is_described_with_exactly_its_flags(name, flags):
     shared = re.findall(r"^\| `(--[\w-]+).*?` \| (.*?) \|", section(COMMANDS, "Shared flags"), re.MULTILINE)
     described = {flag for flag, users in shared if users == "all" or f"`{name}`" in users}

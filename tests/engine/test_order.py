@@ -1,0 +1,58 @@
+from graphlib import TopologicalSorter
+
+import anyio
+import anyio.lowlevel
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from migrate.engine.order import cycle_breakers, run_in_order
+
+keys = st.integers(1, 12)
+graphs = st.dictionaries(keys, st.lists(keys, max_size=3, unique=True).map(tuple))
+seeded = settings(derandomize=True, database=None, deadline=None)
+
+
+def visits(needs, at_once=3, stopping=lambda log: False):
+    log = []
+
+    async def visit(key, early, release):
+        log.append(("start", key, early))
+        await anyio.lowlevel.checkpoint()
+        log.append(("end", key, early))
+
+    return anyio.run(run_in_order, needs, visit, at_once, lambda: stopping(log)), log
+
+
+@seeded
+@given(graphs)
+def test_no_cycle_is_left_without_its_breakers(needs):
+    breakers = cycle_breakers(needs)
+    rest = {key: targets for key, targets in needs.items() if key not in breakers}
+    assert set(TopologicalSorter(rest).static_order()) >= rest.keys()
+
+
+def test_only_members_of_a_cycle_are_written_twice():
+    hub_and_pages = {1: (2, 3, 4), 2: (1, 9), 3: (1,), 4: (1,), 5: (2,), 9: ()}
+    assert cycle_breakers(hub_and_pages) == {1}
+
+
+@seeded
+@given(graphs)
+def test_each_document_is_finished_after_its_targets_exist(needs):
+    finished, log = visits(needs)
+    assert finished
+    for key, targets in needs.items():
+        assert log.count(("start", key, False)) == 1
+        made = {each for event, each, _ in log[: log.index(("start", key, False))] if event == "end"}
+        assert made >= needs.keys() & set(targets)
+
+
+def test_a_cycle_begins_only_once_its_assets_are_there():
+    _, log = visits({1: (1, 2), 2: ()})
+    assert log.index(("end", 2, False)) < log.index(("start", 1, True))
+
+
+def test_a_stop_lets_begun_visits_end_and_begins_no_other():
+    finished, log = visits(dict.fromkeys(range(1, 9), ()), stopping=bool)
+    assert not finished
+    assert [event for event, *_ in log] == ["start"] * 3 + ["end"] * 3
