@@ -63,6 +63,8 @@ class Copies:
 
     def keyed(self, locale: str, fields: Fields) -> Fields:
         """Items keep the uids that they have in this locale; new ones take the master's."""
+        if self.has_shared and locale != self.master:
+            fields = items.tied(self._writable, self.schema.shapes, fields, self.latest(self.master))
         for donor in dict.fromkeys((locale, self.master)):
             fields = items.with_keys(fields, self.latest(donor))
         return fields

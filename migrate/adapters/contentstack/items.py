@@ -57,6 +57,41 @@ def _twins(items: list[Single], others: list[Single]) -> Iterator[tuple[Single, 
             yield item, None
 
 
+def tied(definitions: Mapping[str, Field], shapes: Mapping[str, Shape], fields: Fields, master: Fields) -> Fields:
+    """Items without a key take that of the master's item with their non-localizable values, wherever it stands."""
+
+    def tie(field: Field, items: list[Single], others: list[Single]) -> Iterator[Single]:
+        taken = {item.key for item in items if isinstance(item, Group)}
+        for item in items:
+            if not (isinstance(item, Group) and (shape := field.shape or field.blocks.get(item.kind))):
+                yield item
+                continue
+            members = shapes[shape].fields
+            own = _shared_values(members, item)
+            twins = [
+                other
+                for other in others
+                if isinstance(other, Group)
+                and other.kind == item.kind
+                and (other.key == item.key if item.key or not field.multiple else own and other.key not in taken)
+                and (item.key or not field.multiple or same_fields(own, _shared_values(members, other)))
+            ]
+            if twins:
+                taken.add(twins[0].key)
+                item = Group(tied(members, shapes, item.fields, twins[0].fields), item.kind, twins[0].key)
+            yield item
+
+    result = dict(fields)
+    for name in fields.keys() & definitions.keys():
+        items = list(tie(definitions[name], as_list(fields[name]), as_list(master.get(name))))
+        result[name] = items if isinstance(fields[name], list) else next(iter(items), None)
+    return result
+
+
+def _shared_values(members: Mapping[str, Field], item: Group) -> Fields:
+    return {name: value for name, value in item.fields.items() if name in members and members[name].shared}
+
+
 def keys_in(fields: Fields) -> Iterator[str]:
     for value in fields.values():
         for item in as_list(value):
