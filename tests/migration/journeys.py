@@ -74,8 +74,15 @@ def plan_and_run(site, to):
     plan = site.cli("plan", "--to", to, "--json")
     assert plan.writes == []
     report = succeeded(site.cli("run", "--to", to, "--json"))
-    assert operations(report) == operations(succeeded(plan)) != []
-    assert losses(report) == losses(plan.json)
+    # That a server lists a file and cannot serve it shows only when the file is asked for.
+    unserved = [
+        ("assets", *item["ids"].values(), "create", "", to)
+        for item in report["items"]
+        if item["type"] == "assets" and item["losses"] and not item["operations"]
+    ]
+    planned = operations(succeeded(plan))
+    assert operations(report) == [each for each in planned if each not in unserved] != []
+    assert losses(report) == losses(plan.json) or (set(unserved) & set(planned) and losses(report) > losses(plan.json))
     return report
 
 

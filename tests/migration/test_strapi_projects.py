@@ -117,7 +117,9 @@ def laboratory(tmp_path_factory):
 
 def test_every_kind_of_attribute(laboratory, tmp_path):
     report, in_stack = assert_migrates(laboratory, tmp_path, Stack("de"))
-    assert "9223372036854775807" in [each.draft.get("count") for each in in_stack.entries.values()]
+    huge = max((row["count"] for row in laboratory.list("reading")), key=int)
+    assert int(huge) > 2**53
+    assert huge in [each.draft.get("count") for each in in_stack.entries.values()]
     for name in ("secret", "pin", "account", "hidden"):
         assert any(f"`{name}`" in notice and "cannot be carried" in notice for notice in report["notices"])
 
