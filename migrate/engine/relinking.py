@@ -24,27 +24,32 @@ def links_in(document: Document | None) -> Iterator[Ref | str]:
                 yield from found
 
 
-def rewritten(document: Document, change: Change) -> Document:
-    def rewrite(fields: Fields, locale: str, slot: Slot) -> Fields:
+def rewritten_version(version: Version, change: Callable[[Single], Single | None]) -> Version:
+    def rewrite(fields: Fields) -> Fields:
         result: Fields = {}
         for name, value in fields.items():
             items: list[Single] = []
             for item in as_list(value):
                 if isinstance(item, Group):
-                    group = replace(item, fields=rewrite(item.fields, locale, slot))
+                    group = replace(item, fields=rewrite(item.fields))
                     if group.fields or isinstance(value, list):
                         items.append(group)
-                elif (changed := change(item, locale, slot)) is not None:
+                elif (changed := change(item)) is not None:
                     items.append(changed)
             if items:
                 result[name] = items if isinstance(value, list) else items[0]
         return result
 
+    return replace(version, fields=rewrite(version.fields))
+
+
+def rewritten(document: Document, change: Change) -> Document:
+    def version(code: str, slot: Slot) -> Version | None:
+        held = document.locales[code].version(slot)
+        return rewritten_version(held, lambda value: change(value, code, slot)) if held else None
+
     locales = {
-        code: replace(
-            each,
-            **{slot: Version(rewrite(held.fields, code, slot)) for slot in SLOTS if (held := each.version(slot))},
-        )
+        code: replace(each, draft=version(code, "draft"), published=version(code, "published"))
         for code, each in document.locales.items()
     }
     return replace(document, locales=locales)

@@ -99,6 +99,7 @@ class _Writer:
                 work.report(key, None)
             raise
         self._report_lost_links(groups[True, False])
+        scope.forget_stand_ins()
         past = work.journal.history.runs()
         others = [run.id for run in past if not (run.undone or run.command == "undo" or run.id == scope.run)]
         with work.journal.checkpoint(durable=True):

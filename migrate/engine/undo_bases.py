@@ -6,10 +6,12 @@ from migrate.engine.bases import version_of
 from migrate.engine.case import locale_key
 from migrate.engine.compare import same
 from migrate.engine.operations import operations
+from migrate.engine.relinking import rewritten, rewritten_version
 from migrate.engine.undo_scope import Place, Scope
 from migrate.journal.records import Base, Link, LocaleBase
 from migrate.model.document import SLOTS, Document, Version
-from migrate.model.sides import BOTH, Side, other, pair
+from migrate.model.sides import BOTH, Pair, Side, other, pair
+from migrate.model.values import ASSETS
 
 
 def put_back(scope: Scope, failed: set[int], runs: list[str]) -> None:
@@ -19,9 +21,11 @@ def put_back(scope: Scope, failed: set[int], runs: list[str]) -> None:
         if key not in failed and places[0] in scope.places:
             _restore_link(scope, places)
             for place in places:
-                _hand_over(scope, place, runs)
+                _hand_over_file(scope, place, runs)
         elif any(_was_changed(scope, place) for place in places):
             _forget_history(scope, places, retry=key in failed)
+    for run in runs if any(renaming.ids for renaming in scope.renamings) else ():
+        _hand_over_ids(scope, run)
 
 
 def _restore_link(scope: Scope, places: list[Place]) -> None:
@@ -64,16 +68,40 @@ def _as_restored(scope: Scope, link: Link, side: Side, before: Document, current
     return replace(link, refs=refs, base=replace(link.base, locales=locales))
 
 
-def _hand_over(scope: Scope, place: Place, runs: list[str]) -> None:
-    """Lets an earlier run know its own work under the new ids, so that it can be taken back too."""
+def _hand_over_file(scope: Scope, place: Place, runs: list[str]) -> None:
+    """A restored file has a new revision, by which an earlier run has to know its own work."""
     work, before, current = scope.work, scope.write(place).before, scope.current(place)
-    if not (before and current) or not (before.id != current.id or operations(work.world, place[1], before, current)):
+    if not (before and current and current.type == ASSETS):
         return
     for run in runs:
         write = work.journal.write(run, *place)
-        if write and write.after and write.after.id == before.id:
-            if not operations(work.world, place[1], write.after, before):
-                work.journal.save_write(run, replace(write, after=current))
+        if write and write.after and not operations(work.world, place[1], write.after, before):
+            work.journal.save_write(run, replace(write, after=current))
+
+
+def _hand_over_ids(scope: Scope, run: str) -> None:
+    """Puts the new ids of what was restored into the record of another run, so that it can be taken back too."""
+    journal, renamings = scope.work.journal, scope.renamings
+
+    def document(side: Side, old: Document | None) -> Document | None:
+        return old and replace(rewritten(old, renamings[side]), id=renamings[side].ids.get(old.ref, old.ref).id)
+
+    def versions(old: Pair[Version] | None) -> Pair[Version] | None:
+        return old and (rewritten_version(old[0], renamings[0]), rewritten_version(old[1], renamings[1]))
+
+    for write in filter(None, (journal.write(run, *place) for place in journal.writes_to_undo(run))):
+        link, side = write.link_before, write.side
+        locales = {
+            name: replace(base, draft=versions(base.draft), published=versions(base.published))
+            for name, base in link.base.locales.items()
+        }
+        refs = tuple(renamings[each].ids.get(link.refs[each], link.refs[each]) for each in BOTH)
+        link = replace(link, refs=refs, base=replace(link.base, locales=locales))
+        renamed = replace(
+            write, before=document(side, write.before), after=document(side, write.after), link_before=link
+        )
+        if renamed != write:
+            journal.save_write(run, renamed)
 
 
 def _was_changed(scope: Scope, place: Place) -> bool:

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from migrate.engine import pairing
 from migrate.engine.bases import version_of
-from migrate.engine.compare import SIZE_ROUNDING, arrived, refs_in, same
+from migrate.engine.compare import arrived, refs_in, same, same_size
 from migrate.engine.operations import is_removal, operations
 from migrate.engine.relinking import Renaming, links_in, rewritten
 from migrate.engine.stores import resembles
@@ -77,6 +77,12 @@ class Scope:
             return None if (key, side) in self.places or (key, side) in self.left else value
 
         return rewritten(document, keep)
+
+    def forget_stand_ins(self) -> None:
+        """What could not be made again keeps its old id in the records."""
+        for side, renaming in enumerate(self.renamings):
+            renaming.ids = {old: new for old, new in renaming.ids.items() if self.work.stage.has(side, new)}
+            renaming.urls = {old: new for old, new in renaming.urls.items() if self.work.world.asset_at(side, new)}
 
     def item(self, place: Place) -> Item:
         work, write, side = self.work, self.write(place), place[1]
@@ -173,7 +179,7 @@ class Scope:
         if same(ours, held):
             return True
         if midway and isinstance(ours, File) and isinstance(held, File) and ours.side == held.side:
-            return abs(ours.size - held.size) <= SIZE_ROUNDING  # put back, it has a new revision
+            return same_size(ours, held)  # put back, it has a new revision
         missing = set(refs_in(ours)) - set(refs_in(held))
         explained = midway or all((side, ref) in self._removed for ref in missing)
         return explained and arrived(ours, held, links_may_drop=True)
