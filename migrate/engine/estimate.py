@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from migrate.adapters.protocols import Sink
 from migrate.engine.workspace import Workspace
 from migrate.model.report import Estimate, Item
 
@@ -12,6 +13,7 @@ _PUBLISHES_PER_CALL = 10
 def estimate(work: Workspace, items: Iterable[Item]) -> Estimate:
     """Of the work after the scan. A side that publishes separately does so in bulk, beside its writes."""
     names = [traits.name for traits in work.traits]
+    remote = [each.traits.name for each in work.adapters if isinstance(each, Sink)]  # an export is on disk
     batched = {traits.name for traits in work.traits if traits.separate_publish}
     writes, reads, publishes = Counter[str](), Counter[str](), Counter[str]()
     for item in items:
@@ -19,7 +21,7 @@ def estimate(work: Workspace, items: Iterable[Item]) -> Estimate:
         for side in {each.side for each in item.operations}:
             reads[side] += side in item.ids  # the look before it is overwritten
             if item.type == "assets":
-                reads.update(name for name in names if name != side)  # the download
+                reads.update(name for name in remote if name != side)  # the download
         for each in item.operations:
             if each.action in ("publish", "unpublish") and each.side in batched:
                 publishes[each.side] += 1

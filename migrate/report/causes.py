@@ -28,7 +28,8 @@ class Causes:
             if cause is None:
                 cause = self._by_reason[note.reason] = Cause(len(self._by_reason), note.reason)
             cause.cases += 1
-            cause.places[f"{item.type}.{_without_positions(note.field)}" if note.field else item.type] += 1
+            named = note.field and not note.field.startswith("(")  # not `(published)` and the like
+            cause.places[f"{item.type}.{_without_positions(note.field)}" if named else item.type] += 1
             if note.cure:
                 cause.cures[note.cure] += 1
             causes.append(cause)

@@ -11,7 +11,7 @@ from migrate.report.diff import Piece
 from migrate.report.outline import Limits, Outline
 from migrate.report.safety import clean
 
-_SHORT = Limits(entries=5, cases=3, operations=2, fields=4, characters=160)
+_SHORT = Limits(entries=5, cases=2, operations=2, fields=3, characters=160)
 _SHORT_LIST = Limits(entries=25, cases=3, operations=4, fields=4, characters=300)  # where the list is the whole point
 _SHORT_TABLE_ROWS = 40
 _SHORT_NOTICES = 20

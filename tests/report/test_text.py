@@ -28,7 +28,7 @@ class Terminal(io.StringIO):
 def test_a_plan_shows_totals_word_diffs_losses_and_the_estimate():
     text = text_of(migration_plan())
     rows = [line.split() for line in text.splitlines()]
-    assert ["article", "en-US", "130", "104"] in rows
+    assert ["article", "4", "locales", "454", "364"] in rows
     assert ["assets", "100"] in rows
     assert "title: {+A weekend in Lisbon+}" in text
     assert "Strapi's blocks have no tables (38 cases in 19 items)" in text
@@ -147,3 +147,12 @@ def test_clean_spells_out_controls_and_keeps_every_script():
     assert clean("a\x1b[2J\x9b\r\n\u202e") == r"a\x1b[2J\x9b\r\n\u202e"
     assert clean("a\r\nb\x07", keep_lines=True) == "a\nb\\x07"
     assert clean("日本語 مرحبا 👩‍👩‍👧") == "日本語 مرحبا 👩‍👩‍👧"
+
+
+def test_long_totals_fold_into_types_and_locales_unless_all_is_asked_for():
+    operations = [Operation("create", "strapi", locale) for locale in ("de", "en", "es", "fr")]
+    report = report_of([entry("Page", f"type{number}", operations=operations) for number in range(6)])
+    short, full = ([line.split() for line in text_of(report, complete=each).splitlines()] for each in (False, True))
+    assert ["type5", "4", "locales", "4"] in short and ["All", "types", "fr", "6"] in short
+    assert ["type5", "fr", "1"] in full and ["type5", "fr", "1"] not in short
+    assert ["Total", "24"] in short and ["Total", "24"] in full

@@ -4,6 +4,7 @@
 const PAGE_SIZE = 50;
 const MOST_PRINTED = 2000;
 const PREVIEW_SIZE = 3;
+const SHORT_ROWS_PREVIEWED = 6;
 const PARTS_OPENED = 2;
 const GROUPS = { create: "drafts", update: "drafts", unpublish: "removed", delete: "removed" };
 const BADGES = {
@@ -103,10 +104,15 @@ function cardElement(card) {
   return disclosure("details.item", summary, () => cardContent(card));
 }
 
+function wherePublished(card, parts) {
+  const on = (side) => localesOf(parts.filter((part) => part.side === side.toLowerCase())).join(", ");
+  return card.ids.filter(([side]) => on(side)).map(([side]) => `${on(side)} in ${side}`).join("; ");
+}
+
 function preview(card, kind) {
   const parts = card.parts.filter((part) => isKind(part, kind));
   const where = {
-    publish: localesOf(parts).join(", "),
+    publish: card.ids.length > 1 ? wherePublished(card, parts) : localesOf(parts).join(", "),
     removed: parts.map((part) => part.heading).join("; "),
   }[kind] ?? (parts[0].rows && parts[0].heading);
   const about = make("p.quiet", [card.type, where].filter(Boolean).join(" · "));
@@ -114,7 +120,9 @@ function preview(card, kind) {
   if (kind === "failed" || kind === "skipped") row.append(make("p.text", parts[0].text));
   else if (kind !== "publish" && kind !== "removed") {
     row.append(...rows(parts[0]));
-    if (parts.length > 1) row.append(make("p.quiet", `And ${number(parts.length - 1)} more in this item.`));
+    for (const part of parts.slice(1, PARTS_OPENED)) row.append(make("p.quiet.further", part.heading), ...rows(part));
+    const rest = parts.length - PARTS_OPENED;
+    if (rest > 0) row.append(make("p.quiet", `And ${number(rest)} more in this item.`));
   }
   return row;
 }
@@ -123,8 +131,9 @@ function showPreviews() {
   for (const list of document.querySelectorAll("[data-preview]")) {
     const kind = list.dataset.preview;
     const found = cards.filter((card) => card.parts.some((part) => isKind(part, kind)));
-    list.append(...found.slice(0, PREVIEW_SIZE).map((card) => preview(card, kind)));
-    if (found.length > PREVIEW_SIZE) list.append(make("li.quiet", `And ${number(found.length - PREVIEW_SIZE)} more.`));
+    const size = kind === "publish" || kind === "removed" ? SHORT_ROWS_PREVIEWED : PREVIEW_SIZE;
+    list.append(...found.slice(0, size).map((card) => preview(card, kind)));
+    if (found.length > size) list.append(make("li.quiet", `And ${number(found.length - size)} more.`));
   }
 }
 
