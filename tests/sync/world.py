@@ -9,6 +9,7 @@ import struct
 import zlib
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import tomlkit
@@ -19,6 +20,10 @@ from tests.support.stack import StackApi, reset
 from tests.support.strapi import StrapiApi
 from tests.sync import model
 from tests.sync.model import EN, STRAPI_LOCALES
+
+
+class _Crash(BaseException):
+    """Nothing in a run can recover from it."""
 
 
 class Project(Site):
@@ -50,6 +55,29 @@ class World(Project):
         again = self.cli("sync", "--json")
         assert again.exit_code in (0, 4) and not again.json["stopped"], again.stdout[:6000]
         assert again.writes == [], again.stdout[:6000]
+
+    def crashes(self, *arguments, at_write):
+        """Ends the command once the server has carried out that write. Returns False if it was done before."""
+        writes, crashed = count(1), False
+
+        async def intercept(request, send):
+            if request.method == "GET" or next(writes) < at_write:
+                return await send(request)
+            await (await send(request)).aread()
+            raise _Crash
+
+        try:
+            self.cli(*arguments, intercept=intercept).expect(0)
+        except* _Crash:
+            crashed = True
+        return crashed
+
+    def lose_state(self):
+        shutil.rmtree(self.folder / "state")
+
+    def download(self, asset):
+        """The bytes of a Contentstack asset."""
+        return self.stack.http.get(asset["url"]).raise_for_status().content
 
     def add(self, content_type, title, *, locale=None, publish=False, **values):
         """Creates an entry in Contentstack, and returns its uid."""
@@ -94,6 +122,7 @@ class Servers:
     strapi: StrapiApi
     template: Path  # a project with config and mappings; Strapi's schema is under strapi/
     model: contentstack.Stack
+    database: Path  # Strapi's
 
     def fresh(self, folder):
         """Both sides without content, and a project that has never run."""
@@ -115,13 +144,16 @@ def servers(folder, **strapi_options):
         site.cli("schema", "--to", "strapi", "--out", schema).expect(0)
         model.adjust_strapi(schema)
         locales = list(STRAPI_LOCALES.values())
+        settings = strapi.StrapiOptions(schema, folder / "data", locales=locales, database_url=None, **strapi_options)
         with (
-            strapi.running(strapi.StrapiOptions(schema, folder / "data", locales=locales, **strapi_options)) as server,
+            strapi.running(settings) as server,
             StrapiApi(server.url) as editor,
         ):
             site.configure(strapi={"url": server.url})
             site.cli("schema", "--to", "contentstack", "--apply").expect(0)  # adds the marker field
-            yield Servers(simulator, stack, editor, site.folder, copy.deepcopy(simulator.stack))
+            yield Servers(
+                simulator, stack, editor, site.folder, copy.deepcopy(simulator.stack), folder / "data/strapi.db"
+            )
 
 
 def link(uid, content_type="article"):
@@ -139,3 +171,18 @@ def png(shade=0, size=2):
     header = struct.pack(">IIBBBBB", size, size, 8, 0, 0, 0, 0)
     pixels = zlib.compress((b"\0" + bytes([shade]) * size) * size)
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", pixels) + chunk(b"IEND", b"")
+
+
+def without_ids(value):
+    """Components as a REST client must send them back."""
+    if isinstance(value, list):
+        return [without_ids(each) for each in value]
+    if isinstance(value, dict):
+        keys = sorted(value.keys() - {"id"}, key=lambda key: key != "__component")  # Strapi wants that one first
+        return value.get("documentId") or {key: without_ids(value[key]) for key in keys}
+    return value
+
+
+def noted(result, kind):
+    """The losses, conflicts, rejections, deletions or operations of all items of a JSON report."""
+    return [each for item in result.json["items"] for each in item[kind]]
