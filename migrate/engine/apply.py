@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from migrate.engine import assets, inspection
 from migrate.engine.bases import next_base, version_of
+from migrate.engine.case import Seed
 from migrate.engine.compare import arrived, count_links, same_version
 from migrate.engine.dropped_links import exposed_by
 from migrate.engine.operations import combined, is_removal, operations
@@ -35,7 +36,7 @@ class Visit:
     work: Workspace
     run: str
     key: int
-    seed: bool = False
+    seed: Seed = ""
     reviewed: bool = False  # it comes from a saved plan, so it may not be planned afresh
     release: Callable[[], None] = lambda: None
 
@@ -222,10 +223,11 @@ class Visit:
         who = work.item(refs, work.documents(refs)) if len(item.ids) < 2 or item.operations else item
         item = replace(item, ids=who.ids, admin_urls=who.admin_urls)
         if earlier := work.stage.item(self.key):
+            done = [each for each in earlier.operations if each.action == "create" or not earlier.error]
             lasting = [loss for loss in earlier.losses if loss.reason not in MISSED_LINKS]
             item = replace(
                 item,
-                operations=combined([] if earlier.error else earlier.operations, item.operations),
+                operations=combined(done, item.operations),
                 losses=list(dict.fromkeys(lasting + item.losses)),
                 conflicts=[conflict for conflict in earlier.conflicts if conflict.winner] + item.conflicts,
             )

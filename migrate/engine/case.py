@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal
 
 from migrate.engine.scene import Findings
 from migrate.journal.records import Base, LocaleBase
@@ -10,6 +11,9 @@ from migrate.model.document import Document, Localization, Slot
 from migrate.model.report import Note
 from migrate.model.sides import Pair
 from migrate.model.values import Fields, Ref
+
+Seed = Literal["", "with stand-ins", "bare"]
+"""A seed is a single draft, made so that the rest of a cycle has an id to link to."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Case:
     rules: str  # names the field rules now in force
     rules_named: Callable[[str], frozenset[str]]
     demanded: frozenset[Pair[str]] = frozenset()  # locales in which other documents link to it
-    seed: bool = False  # create just one draft, so that the rest of a cycle has an id to link to
+    seed: Seed = ""
     sketch: bool = False  # only what it links to, and where it will exist, is asked
 
     @property

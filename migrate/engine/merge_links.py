@@ -40,7 +40,7 @@ class LinkMerge:
     def carry(self, value: Value, to: Side) -> Value:
         targets = list(self._targets(other(to), value))
         written = self._written(targets, to, {})
-        if not written and self.scene.seed and self.field.fields[to].required:
+        if not written and self.scene.stand_ins and self.field.fields[to].required:
             keys = (target.key for target in targets if target.key)
             types = (self.scene.world.stage.pair(key).refs[to].type for key in keys)
             stand_ins: list[Single] = [Ref(name, _STAND_IN) for name in types if name != ASSETS]

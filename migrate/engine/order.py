@@ -46,6 +46,20 @@ def cycle_breakers(needs: Needs) -> set[int]:
     return breakers
 
 
+def _leading_to(keys: set[int], needs: Needs) -> set[int]:
+    """`keys`, and all that link to them, however indirectly."""
+    sources: defaultdict[int, list[int]] = defaultdict(list)
+    for key, targets in needs.items() if keys else ():
+        for target in targets:
+            sources[target].append(key)
+    found, frontier = set(keys), list(keys)
+    while frontier:
+        further = set(sources.pop(frontier.pop(), ())) - found
+        found |= further
+        frontier += further
+    return found
+
+
 async def run_in_order(
     needs: Needs,
     visit: Callable[[int, bool, Callable[[], None]], Awaitable[None]],
@@ -57,14 +71,17 @@ async def run_in_order(
     A visit may call `release` to let its dependents start before it ends.
     """
     breakers = cycle_breakers(needs)
+    tangled = _leading_to(breakers, needs)
     blockers: dict[int, int] = {}  # by visit: a key, or its negative for a breaker's second
     dependents: defaultdict[int, list[int]] = defaultdict(list)
     ready = deque[int]()
     for key, targets in needs.items():
         awaited = [target for target in targets if target in needs and target != key]
-        # A breaker's first visit still waits for what cannot be in a cycle, such as its assets.
+        # A breaker's first visit still waits for all that leads to no cycle, such as its assets and its author.
         visits = (
-            {key: [each for each in awaited if not needs[each]], -key: awaited} if key in breakers else {key: awaited}
+            {key: [each for each in awaited if each not in tangled], -key: awaited}
+            if key in breakers
+            else {key: awaited}
         )
         for waiter, before in visits.items():
             for target in before:

@@ -1,9 +1,10 @@
 """Visits every document that the survey found, then those that the run itself has given a reason to look again."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from migrate.engine.apply import Visit
+from migrate.engine.case import Seed
 from migrate.engine.controls import INTERRUPTED, Controls
 from migrate.engine.order import run_in_order
 from migrate.engine.survey import Survey
@@ -21,7 +22,6 @@ class Queue:
     controls: Controls
     run: str
     reviewed: bool
-    _refused_seeds: set[int] = field(default_factory=set)
 
     async def drain(self) -> None:
         survey = self.survey
@@ -31,7 +31,7 @@ class Queue:
         await self._visit_all([key for key in survey.needs if key in survey.removing])
         self._advance = lambda steps: None
         for _ in range(_REVISITS if survey.writing else 0):
-            if not (again := self._no_longer_waiting() | self._let_down() | await self._exposed()):
+            if not (again := self._no_longer_waiting() | await self._exposed()):
                 return
             await self._visit_all(sorted(again))
 
@@ -46,10 +46,12 @@ class Queue:
             raise MigrateError(INTERRUPTED)
 
     async def _visit(self, key: int, early: bool, release: Callable[[], None]) -> None:
-        seed = early and self.survey.seeds(key)
-        await Visit(self.work, self.run, key, seed, self.reviewed, release).carry_out()
-        if seed and self._failed(key):
-            self._refused_seeds.add(key)
+        # One stack refuses an empty required link, another a link to nothing.
+        seeds: tuple[Seed, ...] = ("with stand-ins", "bare") if early and self.survey.seeds(key) else ("",)
+        for seed in seeds:
+            await Visit(self.work, self.run, key, seed, self.reviewed, release).carry_out()
+            if not self._failed(key):
+                break
         self._advance(not early)
 
     def _failed(self, key: int) -> bool:
@@ -61,12 +63,6 @@ class Queue:
         return {
             link.key for link in waiting if any(map(self.survey.is_over, link.waits)) and not self._failed(link.key)
         }
-
-    def _let_down(self) -> set[int]:
-        """Those that failed for want of a cycle's member that was made only at its second try."""
-        seeds, self._refused_seeds = self._refused_seeds, set()
-        hopeful = (key for key, targets in self.survey.needs.items() if not seeds.isdisjoint(targets)) if seeds else ()
-        return set(filter(self._failed, hopeful))
 
     async def _exposed(self) -> set[int]:
         """Those whose published version the side changed when we published something that their draft links to."""

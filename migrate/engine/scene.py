@@ -73,8 +73,8 @@ class Scene:
     findings: Findings
     known_rules: frozenset[str] | None = None  # those in force when the base was taken; None if all are
     withheld: frozenset[Ref] = frozenset()  # targets that could not be linked then
-    seed: bool = False
-    sketch: bool = False
+    stand_ins: bool = False  # for required links whose target does not exist yet
+    sketch: bool = False  # see Case.sketch
     drafts: Pair[bool] = (True, True)
     updated_at: Pair[str] = ("", "")
     history: Pair[LinkHistory] = (LinkHistory(), LinkHistory())

@@ -52,7 +52,7 @@ class Versions:
             self.findings,
             known_rules=None if base.rules in ("", case.rules) else case.rules_named(base.rules),
             withheld=frozenset(wait.ref for wait in base.waits if wait.slot == "draft"),
-            seed=case.seed,
+            stand_ins=case.seed == "with stand-ins",
             drafts=(case.rule.types[0].drafts, case.rule.types[1].drafts),
             updated_at=(first, second),
             history=(self._history(0), self._history(1)) if slot == "published" else (LinkHistory(), LinkHistory()),

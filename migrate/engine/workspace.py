@@ -15,7 +15,7 @@ from msgspec.structs import replace as replace_item
 from migrate.adapters.protocols import Source
 from migrate.engine import inspection, recovery
 from migrate.engine.assets import with_assets
-from migrate.engine.case import Case, Plan
+from migrate.engine.case import Case, Plan, Seed
 from migrate.engine.operations import operations
 from migrate.engine.planner import plan_document
 from migrate.engine.policy import Policy
@@ -109,7 +109,7 @@ class Workspace:
     def documents(self, refs: Pair[Ref]) -> Pair[Document | None]:
         return self.stage.document(0, refs[0]), self.stage.document(1, refs[1])
 
-    def plan(self, key: int, *, seed: bool = False, sketch: bool = False) -> Planned:
+    def plan(self, key: int, *, seed: Seed = "", sketch: bool = False) -> Planned:
         paired = self.stage.pair(key)
         rule, actual = self.rule_of(paired.refs), self.documents(paired.refs)
         link = self.journal.link(key) or Link(key, paired.refs)

@@ -47,8 +47,8 @@ def test_each_document_is_finished_after_its_targets_exist(needs):
         assert made >= needs.keys() & set(targets)
 
 
-def test_a_cycle_begins_only_once_its_assets_are_there():
-    _, log = visits({1: (1, 2), 2: ()})
+def test_a_cycle_begins_only_once_all_that_is_outside_it_is_there():
+    _, log = visits({1: (1, 2), 2: (3,), 3: ()})
     assert log.index(("end", 2, False)) < log.index(("start", 1, True))
 
 

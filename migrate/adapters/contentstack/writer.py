@@ -73,6 +73,14 @@ class EntryWriter:
         self._raise_errors()
         if self._needs_reload:
             await self._copies.reload()
+            await self._complete_made_copies()
+
+    async def _complete_made_copies(self) -> None:
+        """A copy that the stack made of published fallback content no longer shows the fallback's newer draft."""
+        copies = self._copies
+        for locale in self._goals.keys() & copies.entry.copies.keys() - self._drafts.keys():
+            if (draft := self._wanted[locale].draft) and not copies.is_up_to_date(locale, copies.normal(draft.fields)):
+                await self._save(locale, copies.normal(draft.fields))
 
     def _keeps(self, locale: str) -> bool:
         each = self._wanted.get(locale)
@@ -82,7 +90,8 @@ class EntryWriter:
         copies, published = self._copies, self._published.get(locale)
         if published is None or copies.entry.live.get(locale) != Saved(locale, 1):
             return False
-        return self._is_live(locale, published) and copies.is_up_to_date(locale, published)
+        drafts = [published, *([copies.normal(each.draft.fields)] if each and each.draft else [])]
+        return self._is_live(locale, published) and any(copies.is_up_to_date(locale, draft) for draft in drafts)
 
     async def _save_first(self) -> bool:
         """The entry needs one wanted copy before the others can be added or removed."""
