@@ -32,27 +32,38 @@ def _created(cost: Cost, *, assets: bool = False) -> int:
     return sum(each["action"] == "create" for item in items for each in item["operations"])
 
 
-def _bare_seconds(project: Project, writes: list[Exchange]) -> tuple[float, int]:
-    def timed(count: int, concurrency: int) -> float:
-        with project.empty_strapi() as url, relaying(url) as relay:
-            return anyio.run(replay, relay.url, writes[:count], concurrency)
+@contextmanager
+def _migrated(project: Project, narrowing: tuple[str, ...]) -> Iterator[tuple[Cost, Relay]]:
+    shutil.rmtree(project.folder / "state", ignore_errors=True)
+    with project.empty_strapi() as url, relaying(url) as relay:
+        project.point(strapi={"url": relay.url})
+        yield project.cli("run", "--to", "strapi", *narrowing), relay
 
-    count = len(writes) if len(writes) < 2 * _TRIAL else _TRIAL
-    seconds, best = min((timed(count, each), each) for each in _CONCURRENCIES)
-    return seconds if count == len(writes) else timed(len(writes), best), best
+
+def _bare_seconds(project: Project, writes: list[Exchange], concurrency: int) -> float:
+    with project.empty_strapi() as url, relaying(url) as relay:
+        return anyio.run(replay, relay.url, writes, concurrency)
 
 
 @contextmanager
 def _into_strapi(work: str, project: Project, *narrowing: str) -> Iterator[Relay]:
     """Measures a migration, lends the filled Strapi, and then measures the baseline on an empty one."""
-    with project.empty_strapi() as url, relaying(url) as relay:
-        project.point(strapi={"url": relay.url})
-        cost = project.cli("run", "--to", "strapi", *narrowing)
+    config = (project.folder / "config.toml").read_text()
+    with _migrated(project, narrowing) as (cost, relay):
         documents, writes = _created(cost), [each for each in relay.take() if each.method != "GET"]
         yield relay
-    bare, concurrency = _bare_seconds(project, writes)
-    detail = f"{cost.seconds:.1f} s, of which {cost.cpu:.1f} s our CPU; bare loop {bare:.1f} s at {concurrency} at once"
-    figure(work, "time / bare loop", cost.seconds / bare, 1.15, detail)
+    (project.folder / "config.toml").write_text(config)
+    ours, trials = [cost.seconds], []
+    for concurrency in _CONCURRENCIES:
+        trials.append((_bare_seconds(project, writes[:_TRIAL], concurrency), concurrency))
+        if len(writes) <= _TRIAL and len(ours) < len(_CONCURRENCIES):  # a short run is noisy: best of three for both
+            with _migrated(project, narrowing) as (again, _):
+                ours.append(again.seconds)
+    bare, concurrency = min(trials)
+    bare = bare if len(writes) <= _TRIAL else _bare_seconds(project, writes, concurrency)
+    times = ", ".join(f"{each:.1f}" for each in ours)
+    detail = f"{times} s, with {cost.cpu:.1f} s of our CPU; bare loop {bare:.1f} s at {concurrency} at once"
+    figure(work, "time / bare loop", min(ours) / bare, 1.15, detail)
     entry_writes = sum(not each.target.startswith("/api/upload") for each in writes)
     figure(work, "entry writes / document", entry_writes / documents, 1.25, f"{entry_writes:,} for {documents:,}")
 
