@@ -119,9 +119,11 @@ async def controlled() -> AsyncIterator[Controls]:
     async with anyio.create_task_group() as tasks:
         if sys.platform != "win32":
             tasks.start_soon(watch)
-        bars.start() if not bars.disable else None
+        if not bars.disable:
+            bars.start()
         try:
             yield controls
         finally:
-            bars.stop() if not bars.disable else None
+            if not bars.disable:
+                bars.stop()
             tasks.cancel_scope.cancel()

@@ -92,11 +92,12 @@ class _Matching:
         assert document
         return document
 
-    def _save(self, ids: Pair[str], doubt: str = "") -> None:
-        refs = (Ref(self._names[0], ids[0]), Ref(self._names[1], ids[1]))
-        self._work.stage.save_pair(self._work.new_key(), refs, doubt=doubt)
+    def _save(self, ids: Pair[str], doubt: str = "") -> int:
+        key, refs = self._work.new_key(), (Ref(self._names[0], ids[0]), Ref(self._names[1], ids[1]))
+        self._work.stage.save_pair(key, refs, doubt=doubt)
         for side in BOTH:
             self._free[side].pop(ids[side], None)
+        return key
 
     def _settle(self, groups: Iterable[Pair[list[str]]], shared: str) -> bool:
         """Pairs each group of one and one, and holds the larger ones."""
@@ -178,25 +179,29 @@ class _Matching:
         return repr(values) if any(value is not None for value in values) else None
 
     async def by_file(self, copied_before: bool) -> None:
-        """Assets have no marker: they pair by name and size, and by their bytes where that leaves a choice."""
+        """Assets have no marker: they pair by name, and by their bytes wherever there is any doubt."""
         named: defaultdict[str, Pair[list[File]]] = defaultdict(lambda: ([], []))
         for side in BOTH if all(self._free) else ():
             for asset_id in self._free[side]:
                 document = self._document(side, asset_id)
                 named[assets.as_asset(document).name][side].append(assets.file_of(document))
         for first, second in named.values():
-            for file in list(first):
-                alike = [each for each in second if same_size(each, file)]
-                if len(alike) > 1 or (alike and not copied_before) or (alike and len(first) > 1):
-                    wanted = await self._checksum(file)
-                    alike = [each for each in alike if await self._checksum(each) == wanted]
-                if alike:
-                    self._save((file.asset, alike[0].asset))
-                    first.remove(file)
-                    second.remove(alike[0])
-            # Entries bear markers, so these were copied too, and then replaced or re-encoded: a conflict, not a copy.
-            for mine, theirs in zip(first, second, strict=False) if copied_before else ():
-                self._save((mine.asset, theirs.asset))
+            if copied_before and len(first) == len(second) == 1 and same_size(first[0], second[0]):
+                self._save((first[0].asset, second[0].asset))
+            elif first and second:
+                await self._by_bytes(first, second, copied_before)
+
+    async def _by_bytes(self, first: list[File], second: list[File], copied_before: bool) -> None:
+        """Sizes prove nothing either way: a CDN may serve a file at another size than its record says."""
+        checksums = {file: await self._checksum(file) for file in (*first, *second)}
+        for file in list(first):
+            if twin := next((each for each in second if checksums[each] == checksums[file]), None):
+                self._work.world.same_bytes.add(self._save((file.asset, twin.asset)))
+                first.remove(file)
+                second.remove(twin)
+        # Entries bear markers, so these were copied too, and then replaced or re-encoded: a conflict, not a copy.
+        for mine, theirs in zip(first, second, strict=False) if copied_before else ():
+            self._save((mine.asset, theirs.asset))
 
     async def _checksum(self, file: File) -> str:
         try:

@@ -114,13 +114,9 @@ async def _survey(work: Workspace, limits: Guards, controls: Controls, report: R
     pairing.adopt_unconfirmed(work, [link.key for link in open_ends if link.unconfirmed])
     await scan.mark_missing_files(work)
     await pairing.pair_the_rest(work, rules)
-    known = (
-        {ref.id for paired, _ in work.stage.pairs() for ref in paired.refs if ref.id in work.policy.entries}
-        if work.policy.entries
-        else set()
-    )
-    if unknown := work.policy.entries - known:
-        if report.command != "resolve":
+    if work.policy.entries and not work.policy.decisions:  # a conflict's entry may be gone by now
+        known = (ref.id for paired, _ in work.stage.pairs() for ref in paired.refs)
+        if unknown := work.policy.entries.difference(known):
             raise UsageError(f"No entry of the chosen types has the id {', '.join(sorted(unknown))}.")
     controls.progress("Planning", None)
     survey = Survey(work, review.allows if review else lambda paired: True)
@@ -143,7 +139,8 @@ async def _describe(work: Workspace, survey: Survey, controls: Controls) -> None
             item = work.describe(planned, foresee_rejections=True)
             if work.policy.compare and planned.case.refs[0].type == ASSETS and planned.link.settled:
                 item = _but_for_reencoding(work, key, item)
-            refuse_if_unfit(work, planned, item) if planned.written else None
+            if planned.written:
+                refuse_if_unfit(work, planned, item)
             work.report(key, item)
         except Halted as halted:
             work.report(key, halted.item)

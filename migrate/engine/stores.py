@@ -192,7 +192,10 @@ class Stores:
         if not path.exists():
             async with self.bytes_of(file) as source:
                 path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                path.hardlink_to(source) if source.is_relative_to(self._kept) else source.replace(path)
+                if source.is_relative_to(self._kept):  # another run's, which may be pruned first
+                    path.hardlink_to(source)
+                else:
+                    source.replace(path)
         return path
 
     @asynccontextmanager

@@ -36,6 +36,7 @@ class World:
     traits: Pair[Traits]
     url_keys: Pair[Callable[[str], str | None]]
     former: dict[tuple[Side, Ref], int]  # the pairs of documents that were deleted, and made again under a new id
+    same_bytes: set[int] = field(default_factory=set)  # pairs of assets whose files were compared in this run
     foresight: bool = False
     _indexed: set[str] = field(default_factory=set)
 
