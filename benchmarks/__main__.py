@@ -99,18 +99,26 @@ def compass(folder: Path, scale: float) -> None:
 
 
 def generated(folder: Path, scale: float) -> None:
+    size, project = int(10_000 * scale), Project(folder / "project")
+    project.prepare(stacks.generate(folder / "export", size))
+    with _into_strapi(f"{size // 2:,} generated into Strapi", project, "--type", "article,author"):
+        pass
+
+
+def nightly(folder: Path, scale: float) -> None:
     size = int(10_000 * scale)
     export, project = stacks.generate(folder / "export", size), Project(folder / "project")
     project.prepare(export)
-    with _into_strapi(f"{size // 2:,} generated into Strapi", project, "--type", "article,author") as relay:
-        project.cli("run", "--to", "strapi")
-        with contentstack.running(contentstack.load_export(export), contentstack.Options(rate=0)) as simulator:
-            project.point(contentstack={"url": simulator.url})
-            project.cli("sync", "--rebind")  # the same stack, now through its API
-            _nightly(project, simulator, relay, size)
+    with (
+        _migrated(project, ()) as (_, relay),
+        contentstack.running(contentstack.load_export(export), contentstack.Options(rate=0)) as simulator,
+    ):
+        project.point(contentstack={"url": simulator.url})
+        project.cli("sync", "--rebind")  # the same stack, now through its API
+        _two_nights(project, simulator, relay, size)
 
 
-def _nightly(project: Project, simulator: contentstack.Running, relay: Relay, size: int) -> None:
+def _two_nights(project: Project, simulator: contentstack.Running, relay: Relay, size: int) -> None:
     def sync() -> tuple[Cost, list[tuple[str, str]]]:
         relay.take()
         simulator.requests.clear()
@@ -217,7 +225,7 @@ def start(folder: Path, scale: float) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {each.__name__: each for each in (start, asset, compass, generated, growth)}
+    benchmarks = {each.__name__: each for each in (start, asset, compass, generated, nightly, growth)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of {', '.join(benchmarks)}; default all")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the generated sizes")
