@@ -22,6 +22,7 @@ from migrate.engine.workspace import Workspace
 from migrate.errors import Locked, Unreachable, UsageError, first_error
 from migrate.journal.journal import Journal, is_storage_fault
 from migrate.journal.stage import Stage
+from migrate.tasks import gather
 from migrate.userfiles import suggest
 
 log = structlog.get_logger()
@@ -152,7 +153,8 @@ class Project:
             adapters = (self.contentstack(files), self.strapi(files))
             for adapter in adapters:
                 await stack.enter_async_context(adapter)
-            compiled = mapping.compile_mapping(files, (await adapters[0].schema(), await adapters[1].schema()))
+            first, second = await gather(lambda adapter: adapter.schema(), adapters)
+            compiled = mapping.compile_mapping(files, (first, second))
             scratch = self.state / "scratch"
             shutil.rmtree(scratch, ignore_errors=True)  # a killed run's
             scratch.mkdir(mode=0o700)

@@ -10,7 +10,7 @@ Glossary
 Errors are those of `migrate.errors`: an ItemError concerns one document or asset, any other ends the run.
 """
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -92,6 +92,12 @@ class Sink(Source, Protocol):
         """Create an asset, or give `current` the wanted metadata and, with `file`, new bytes.
 
         A create is never repeated: if its outcome is unknown, OutcomeUnknown is raised.
+        """
+
+    async def publish_ahead(self, asset_id: str, locales: Collection[str]) -> None:
+        """Entries that show this new asset are about to go live in these locales.
+
+        Only a hint, for a side whose assets are published: `write` sees to whatever this leaves undone.
         """
 
     async def find_assets(self, name: str) -> list[Asset]:

@@ -4,7 +4,7 @@ from migrate import richtext
 from migrate.model.document import SLOTS, Document, Version
 from migrate.model.values import Fields, File, Group, Ref, RichText, Value, leaves
 
-SIZE_ROUNDING = 10  # bytes; see Asset.size
+_SIZE_ROUNDING = 10  # bytes; see Asset.size
 
 
 def same(a: Value, b: Value) -> bool:
@@ -22,9 +22,9 @@ def same(a: Value, b: Value) -> bool:
     return False
 
 
-def same_size(a: File, b: File) -> bool:
+def same_size(a: int, b: int) -> bool:
     """The best guess at whether two sides hold one file: neither offers a checksum."""
-    return abs(a.size - b.size) <= SIZE_ROUNDING
+    return abs(a - b) <= _SIZE_ROUNDING
 
 
 def same_fields(a: Fields, b: Fields) -> bool:
@@ -64,7 +64,8 @@ def arrived(sent: Value, held: Value, *, links_may_drop: bool) -> bool:
         return True
     if isinstance(sent, File) and isinstance(held, File):
         is_copy = (sent.side, sent.asset) != (held.side, held.asset)
-        return is_copy and (same_size(sent, held) or sent.mime.startswith("image/"))  # a side may re-encode images
+        may_be_reencoded = sent.mime.startswith("image/")
+        return is_copy and (same_size(sent.size, held.size) or may_be_reencoded)
     if not links_may_drop or not same(without_links(sent), without_links(held)):
         return False
     return set(refs_in(held)) < set(refs_in(sent))

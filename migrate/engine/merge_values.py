@@ -53,7 +53,7 @@ class ValueMerge:
     def agree(self, now: Pair[Value]) -> bool:
         """Whether either is what the other converts to, or both lose the same on the way."""
         if isinstance(now[0], File) and isinstance(now[1], File):
-            return same_size(now[0], now[1]) or self.scene.key in self.scene.world.same_bytes
+            return same_size(now[0].size, now[1].size) or self.scene.key in self.scene.world.same_bytes
         if now == (None, None) or any(same(self._trial(now[other(to)], to), now[to]) for to in (1, 0)):
             return True
         if not all(isinstance(value, RichText) for value in now):

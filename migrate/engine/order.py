@@ -74,7 +74,7 @@ async def run_in_order(
     tangled = _leading_to(breakers, needs)
     blockers: dict[int, int] = {}  # by visit: a key, or its negative for a breaker's second
     dependents: defaultdict[int, list[int]] = defaultdict(list)
-    ready = deque[int]()
+    turns: dict[int, None] = {}  # each after those that it waits for
     for key, targets in needs.items():
         awaited = [target for target in targets if target in needs and target != key]
         # A breaker's first visit still waits for all that leads to no cycle, such as its assets and its author.
@@ -88,8 +88,10 @@ async def run_in_order(
                 dependents[target].append(waiter)
             if count := len(before) + (waiter < 0):
                 blockers[waiter] = count
-            else:
-                ready.append(waiter)
+            turns |= dict.fromkeys((*before, waiter))
+    # What one document needs goes together, so that it can follow early; what nothing needs goes last.
+    ready = deque(turn for turn in turns if turn not in blockers)
+    del turns
     running, woken = 0, anyio.Event()
 
     def unblock(waiters: list[int]) -> None:

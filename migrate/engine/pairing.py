@@ -60,7 +60,7 @@ def adopt_unconfirmed(work: Workspace, keys: Iterable[int]) -> None:
 def _made_by(attempt: Document, found: Document, title_field: str, exact: bool) -> bool:
     if exact or attempt.marker:
         return resembles(found, attempt) and (
-            found.type != ASSETS or same_size(assets.file_of(found), assets.file_of(attempt))
+            found.type != ASSETS or same_size(assets.file_of(found).size, assets.file_of(attempt).size)
         )
     drafts = ((each.draft, version_of(attempt, code, slot)) for code, each in found.locales.items() for slot in SLOTS)
     return any(
@@ -186,7 +186,7 @@ class _Matching:
                 document = self._document(side, asset_id)
                 named[assets.as_asset(document).name][side].append(assets.file_of(document))
         for first, second in named.values():
-            if copied_before and len(first) == len(second) == 1 and same_size(first[0], second[0]):
+            if copied_before and len(first) == len(second) == 1 and same_size(first[0].size, second[0].size):
                 self._save((first[0].asset, second[0].asset))
             elif first and second:
                 await self._by_bytes(first, second, copied_before)

@@ -11,6 +11,7 @@ from migrate.engine.survey import Survey
 from migrate.engine.workspace import Workspace
 from migrate.errors import MigrateError
 from migrate.journal.stage import digest
+from migrate.model.sides import BOTH
 
 _REVISITS = 3
 
@@ -53,6 +54,10 @@ class Queue:
             if not self._failed(key):
                 break
         self._advance(not early)
+        for side in BOTH:
+            if locales := self.survey.going_live.pop((key, side), None):
+                release()
+                await self.work.stores.publish_ahead(side, self.work.stage.pair(key).refs[side], locales)
 
     def _failed(self, key: int) -> bool:
         item = self.work.stage.item(key)

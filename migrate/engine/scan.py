@@ -1,9 +1,7 @@
 """Reads both sides onto the stage, and makes sure that whatever seems to be gone really is."""
 
-from collections.abc import Awaitable, Callable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterator
 
-import anyio
 from msgspec.structs import replace
 
 from migrate.engine import assets
@@ -13,22 +11,7 @@ from migrate.mapping.rules import TypeRule
 from migrate.model.schema import Field, Schema
 from migrate.model.sides import BOTH, Side
 from migrate.model.values import ASSETS, Ref
-
-T = TypeVar("T")
-
-_AT_ONCE = 6
-
-
-async def for_each(items: Iterable[T], work: Callable[[T], Awaitable[object]], at_once: int = _AT_ONCE) -> None:
-    queue = iter(items)
-
-    async def worker() -> None:
-        for item in queue:
-            await work(item)
-
-    async with anyio.create_task_group() as workers:
-        for _ in range(at_once):
-            workers.start_soon(worker)
+from migrate.tasks import for_each
 
 
 def rules_to_scan(work: Workspace) -> list[TypeRule]:
@@ -69,7 +52,9 @@ async def scan(work: Workspace, rules: list[TypeRule], advance: Callable[[int], 
                     work.stage.add(side, page)
                     advance(len(page))
 
-        await for_each((rule.types[side].name for rule in rules), scan_type)
+        # Assets and terms take several requests in a row, while locales are read side by side. So they start first.
+        types = sorted((rule.types[side] for rule in rules), key=lambda each: each.localized)
+        await for_each((each.name for each in types), scan_type)
         work.stage.seal(side)
         await read_again(work, [(side, ref) for ref in work.stage.torn(side)])
 

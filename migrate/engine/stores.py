@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from migrate.adapters.protocols import Sink, Source
 from migrate.engine import assets
 from migrate.engine.bases import version_of
-from migrate.engine.compare import SIZE_ROUNDING, arrived, same
+from migrate.engine.compare import arrived, same, same_size
 from migrate.errors import OutcomeUnknown, Rejected
 from migrate.journal.journal import Journal
 from migrate.journal.stage import Stage
@@ -108,6 +108,10 @@ class Stores:
         self._stage.replace(side, Ref(wanted.type, document_id), result)
         return result
 
+    async def publish_ahead(self, side: Side, asset: Ref, locales: set[str]) -> None:
+        if self._stage.has(side, asset):
+            await self._sink(side).publish_ahead(asset.id, locales)
+
     @asynccontextmanager
     async def _one_create_at_a_time(self, wanted: Document) -> AsyncIterator[None]:
         """Of two creates that look alike, one could take the other's document for its own."""
@@ -159,7 +163,7 @@ class Stores:
             known = (await checksum(before), self.reencoded(new.side, new.asset)) if before else ()
             unchanged = bool(known) and await checksum(file) in known
             asset = await sink.upload(existing, assets.as_asset(wanted), None if unchanged else file)
-            resized = abs(asset.size - file.stat().st_size) > SIZE_ROUNDING
+            resized = not same_size(asset.size, file.stat().st_size)
         if not current:
             created(asset.id)
         document = self.note_asset(side, asset)

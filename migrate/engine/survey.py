@@ -1,6 +1,6 @@
 """Decides which pairs need work, by planning each that changed, and what each must wait for."""
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -13,7 +13,7 @@ from migrate.journal.journal import LinkSummary
 from migrate.journal.records import Wait, settlement
 from migrate.journal.stage import Paired, place
 from migrate.model.document import SLOTS
-from migrate.model.sides import BOTH, other
+from migrate.model.sides import BOTH, Side, other
 from migrate.model.values import ASSETS
 
 
@@ -25,6 +25,8 @@ class Survey:
     writing: set[int] = field(default_factory=set)
     removals: Counter[bool] = field(default_factory=Counter)  # of assets (True) and of entries
     removing: set[int] = field(default_factory=set)
+    # By asset and the side that it is yet to reach, the locales in which a published version is to show it.
+    going_live: defaultdict[tuple[int, Side], set[str]] = field(default_factory=lambda: defaultdict(set))
     _queue: deque[int] = field(default_factory=deque)
 
     def _chosen(self, paired: Paired) -> bool:
@@ -112,6 +114,8 @@ class Survey:
             if wait.ref.type == ASSETS:
                 if key not in self.needs and not work.stage.pair(key).refs[wait.side].id:
                     self._add(key)
+                if wait.slot == "published" and work.traits[wait.side].separate_publish:
+                    self.going_live[key, wait.side].add(wait.locale)
             elif work.traits[wait.side].strict_links and falls_back(work.mapping.schemas[sender]):
                 paired = work.stage.pair(key)
                 for locales in work.rule_of(paired.refs).locales:

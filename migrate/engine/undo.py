@@ -24,6 +24,7 @@ from migrate.model.document import SLOTS, Document, Localization, Slot
 from migrate.model.report import Note, Report
 from migrate.model.sides import Side
 from migrate.model.values import ASSETS, Ref, Single
+from migrate.tasks import for_each
 
 _UNFINISHED = "unfinished undo"
 _NEXT = (
@@ -89,7 +90,7 @@ class _Writer:
         at_once = max(traits.in_flight for traits in work.traits)
         try:
             for places, aim in passes:
-                await scan.for_each(places, partial(self._visit, aim, advance), at_once)
+                await for_each(places, partial(self._visit, aim, advance), at_once)
                 if self.controls.stop.is_set():
                     raise MigrateError(INTERRUPTED)
         except BaseException:

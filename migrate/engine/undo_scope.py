@@ -179,7 +179,7 @@ class Scope:
         if same(ours, held):
             return True
         if midway and isinstance(ours, File) and isinstance(held, File) and ours.side == held.side:
-            return same_size(ours, held)  # put back, it has a new revision
+            return same_size(ours.size, held.size)  # put back, it has a new revision
         missing = set(refs_in(ours)) - set(refs_in(held))
         explained = midway or all((side, ref) in self._removed for ref in missing)
         return explained and arrived(ours, held, links_may_drop=True)

@@ -328,6 +328,15 @@ async def test_assets_are_published_once_with_the_entries_that_use_them(server, 
     assert replaced.revision != asset.revision
 
 
+async def test_an_asset_that_was_published_ahead_is_not_published_again(api, sink, tmp_path):
+    asset = await upload(sink, tmp_path)
+    await sink.publish_ahead(asset.id, {EN})
+    await sink.publish_ahead(asset.id, {"xx"})  # refused, which is for the entry to report
+    assert asset_places(api) == {(EN, 1)}
+    await write(sink, None, {EN: local({"title": "One", "image": Ref(ASSETS, asset.id)}, AS_DRAFT)})
+    assert sum(row["type"] == "asset" for row in api.pages("/publish-queue", "queue")) == 1
+
+
 async def test_an_asset_s_life(api, sink, tmp_path):
     asset = await upload(sink, tmp_path, "Stu\u0308ck #1: a?.png", description="Alt", tags=("a", "b"), folder="x/y")
     assert (asset.name, asset.description, asset.tags, asset.folder) == ("Stück #1: a?.png", "Alt", ("a", "b"), "x/y")

@@ -127,6 +127,13 @@ async def test_a_link_is_restored_without_publishing_the_pending_draft(api, stra
     assert (shown(api, page, "title", "published"), shown(api, page, "title", "draft")) == ({"en": "v1"}, {"en": "v2"})
 
 
+async def test_a_link_to_a_draft_of_the_same_type_takes_one_read(api, strapi):
+    target = await put(strapi, PAGE, en=draft(title="target"))
+    page = await put(strapi, PAGE, en=live(title="source", next=target.ref))
+    assert strapi.sent == ["POST", "GET"]
+    assert shown(api, page, "next", "published") == {"en": None}
+
+
 async def test_a_link_to_itself(api, strapi):
     page = await put(strapi, PAGE, en=live(title="loop"))
     page = await put(strapi, page, en=live(title="loop", next=page.ref))

@@ -52,6 +52,11 @@ def test_a_cycle_begins_only_once_all_that_is_outside_it_is_there():
     assert log.index(("end", 2, False)) < log.index(("start", 1, True))
 
 
+def test_a_document_follows_its_own_files_and_files_that_nothing_needs_go_last():
+    _, log = visits({1: (4, 6), 2: (5,), 3: (), 4: (), 5: (), 6: ()}, at_once=1)
+    assert [key for event, key, _ in log if event == "start"] == [4, 6, 1, 5, 2, 3]
+
+
 def test_a_stop_lets_begun_visits_end_and_begins_no_other():
     finished, log = visits(dict.fromkeys(range(1, 9), ()), stopping=bool)
     assert not finished

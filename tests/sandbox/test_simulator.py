@@ -13,18 +13,6 @@ from migrate.sandbox.contentstack import UNKNOWNS, Options, Stack, load_export, 
 from tests.support.stack import StackApi, field, reset
 
 
-@pytest.fixture(scope="module")
-def server():
-    with running(Stack(), Options()) as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def client(server):
-    with StackApi(server.url) as client:
-        yield client
-
-
 @pytest.fixture
 def api(server, client):
     reset(server)
@@ -44,7 +32,7 @@ def api(server, client):
 )
 def test_access(server, api, headers, status):
     assert api.send("GET", "/locales", headers=headers, limit=1).status_code == status
-    assert server.requests == [("GET", "/v3/locales", {"limit": "1"}, status)]
+    assert [logged[:4] for logged in server.requests] == [("GET", "/v3/locales", {"limit": "1"}, status)]
 
 
 @pytest.mark.parametrize("retry_after", [False, True])

@@ -2,21 +2,8 @@
 
 import pytest
 
-from migrate.sandbox.contentstack import Options, PublishRule, Stack, running
-from tests.support.stack import StackApi, field, reset
-
-
-@pytest.fixture(scope="module")
-def server():
-    with running(Stack(), Options()) as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def client(server):
-    with StackApi(server.url) as client:
-        yield client
-
+from migrate.sandbox.contentstack import PublishRule
+from tests.support.stack import field, reset
 
 ENTRIES = "/content_types/note/entries"
 NEWER = {"api_version": "3.2"}

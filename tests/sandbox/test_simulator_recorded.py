@@ -7,21 +7,8 @@ from collections import Counter
 import contentstack_management
 import pytest
 
-from migrate.sandbox.contentstack import Options, PublishRule, Stack, load_export, running
-from tests.support.stack import StackApi, field, reset
-
-
-@pytest.fixture(scope="module")
-def server():
-    with running(Stack(), Options()) as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def client(server):
-    with StackApi(server.url) as client:
-        yield client
-
+from migrate.sandbox.contentstack import PublishRule, load_export
+from tests.support.stack import field, reset
 
 # Releases, bulk stage changes, and importing or localizing taxonomies.
 NOT_SIMULATED = re.compile(r"/bulk/(release|workflow|jobs/cs-)|/taxonomies/(import|.*(/locales|\?locale=))")

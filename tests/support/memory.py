@@ -288,6 +288,9 @@ class MemoryCms:
         await self._step(self.store, current, wanted, file.read_bytes() if file else None)
         return self._stored
 
+    async def publish_ahead(self, asset_id, locales):
+        """Its files are public from the start."""
+
     async def find_assets(self, name):
         return [asset for asset in reversed(self.assets.values()) if asset.name == name]
 

@@ -1,5 +1,6 @@
 """Faults that users of both systems and their import tools have reported: publishing and references."""
 
+import anyio
 import pytest
 
 from tests.sync.model import EN, FR
@@ -112,6 +113,29 @@ def test_a_reference_list_is_only_reordered(world):
     world.edit_copy("article", uid, related=order, publish=True)
     world.sync()
     assert [uids(each["related"]) for each in both_versions(world, uid)] == [[b, c, a]] * 2
+
+
+def test_a_file_goes_live_as_it_arrives_and_only_where_a_live_entry_shows_it(world):
+    shown, drafted, _ = (world.strapi.upload(f"{n}.png", png(n))["id"] for n in range(3))
+    world.add_in_strapi("article", "Live", locale=FR, image=shown, publish=True)
+    world.add_in_strapi("article", "Draft", image=drafted)
+    announced, waited_in_vain = [], []
+
+    async def hold_entries(request, send):
+        if request.url.path == "/v3/bulk/publish":
+            announced.append(request)
+        elif request.method == "POST" and request.url.path.endswith("/entries"):
+            with anyio.move_on_after(20) as patience:
+                while not announced:  # noqa: ASYNC110
+                    await anyio.sleep(0.01)
+            waited_in_vain.append(patience.cancelled_caught)
+        return await send(request)
+
+    world.cli("sync", intercept=hold_entries).expect(0)
+    assert waited_in_vain == [False, False]
+    assets = world.stack.pages("/assets", "assets", include_publish_details="true")
+    places = {each["title"]: [row["locale"] for row in each.get("publish_details") or ()] for each in assets}
+    assert places == {"0.png": [FR], "1.png": [], "2.png": []}
 
 
 def test_a_reference_and_an_image_two_groups_deep(world):

@@ -8,9 +8,9 @@ from migrate.adapters.contentstack.documents import Assembler, Entry, Saved
 from migrate.adapters.contentstack.paging import Listing, SortedPages
 from migrate.adapters.contentstack.records import Record, record, records, whole
 from migrate.adapters.contentstack.schema import MARKER
-from migrate.adapters.contentstack.tasks import gather
 from migrate.errors import Unreachable
 from migrate.model.values import Ref
+from migrate.tasks import gather
 
 
 class Entries:

@@ -11,9 +11,9 @@ from migrate.adapters.contentstack.documents import Saved, publish_rows
 from migrate.adapters.contentstack.entries import Entries
 from migrate.adapters.contentstack.library import Library
 from migrate.adapters.contentstack.records import Record, record, records, text, texts, whole
-from migrate.adapters.contentstack.tasks import gather
 from migrate.errors import ItemError, OutcomeUnknown, Rejected
 from migrate.model.values import ASSETS, Ref
+from migrate.tasks import gather
 
 Outcome: TypeAlias = ItemError | None
 

@@ -15,9 +15,9 @@ from migrate.adapters.contentstack.documents import Saved, publish_rows
 from migrate.adapters.contentstack.library import Library
 from migrate.adapters.contentstack.orders import Courier, Order, Outcome
 from migrate.adapters.contentstack.records import Record, text, whole
-from migrate.adapters.contentstack.tasks import gather
 from migrate.errors import OutcomeUnknown
 from migrate.model.values import ASSETS, Ref
+from migrate.tasks import gather
 
 _BATCH = 10  # items, and locales, in one call
 _MOMENT = 0.02  # seconds in which orders given together arrive
@@ -61,7 +61,7 @@ class Publisher:
 
     @contextmanager
     def saving(self) -> Iterator[None]:
-        """While entries are being saved, more orders will follow and the write budget is taken."""
+        """While entries or assets are being saved, more orders will follow and the write budget is taken."""
         self._saves += 1
         self._spare_singles += _SINGLES_PER_SAVE
         try:

@@ -1,6 +1,7 @@
 """A live stack, read and written through the management API."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 
 from migrate.adapters.contentstack import extension
@@ -13,7 +14,7 @@ from migrate.adapters.contentstack.schema import TERM
 from migrate.adapters.contentstack.source import StackSource
 from migrate.adapters.contentstack.terms import term_id
 from migrate.adapters.contentstack.writer import EntryWriter
-from migrate.errors import Rejected, UsageError
+from migrate.errors import ItemError, Rejected, UsageError
 from migrate.model.document import Asset, Document, Version
 from migrate.model.schema import Schema
 
@@ -56,12 +57,18 @@ class Contentstack(StackSource):
 
     async def upload(self, current: Asset | None, wanted: Asset, file: Path | None) -> Asset:
         publisher = self._publishing(await self._opened())
-        stored = await self._library.save(current.id if current else None, wanted, file)
+        with publisher.saving():
+            stored = await self._library.save(current.id if current else None, wanted, file)
         if current:
             await publisher.changed_asset(current.id)
         else:
             publisher.note_new_asset(stored["uid"])
         return await self._library.asset(stored)
+
+    async def publish_ahead(self, asset_id: str, locales: Collection[str]) -> None:
+        """Left to the entries, the bulk budget would lie idle during the uploads and then fall behind."""
+        with suppress(ItemError):  # the entry that needs it tries again, and reports why
+            await self._publishing(await self._opened()).asset(asset_id, locales)
 
     async def find_assets(self, name: str) -> list[Asset]:
         return await self._library.find(name)

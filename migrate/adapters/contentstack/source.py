@@ -2,10 +2,11 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from urllib.parse import quote, urlsplit
 
 import anyio
@@ -26,6 +27,7 @@ from migrate.limits import MAX_DOCUMENT_BYTES, MIB
 from migrate.model.document import Asset, Document
 from migrate.model.schema import Schema
 from migrate.model.values import ASSETS, Ref
+from migrate.tasks import gather
 
 _REMEMBERED = 256
 
@@ -163,6 +165,7 @@ class StackSource:
         return self._entries
 
     async def _open(self) -> Entries:
+        # Locales go first and alone: wrong credentials then cost one request, and its answer tells the rate limit.
         listed = await self._definitions("locales")
         locales = {text(each.get("code")): text(each.get("fallback_locale")) or None for each in listed}
         masters = [text(each.get("code")) for each in listed if not each.get("fallback_locale")]
@@ -170,14 +173,17 @@ class StackSource:
             raise AuthError("Contentstack shows no master locale to this token. Use a token that may read all locales.")
         # Locales of old stacks can lack a fallback too; the master is the one that came with the stack.
         created = {text(each.get("code")): text(each.get("created_at")) for each in listed}
-        self._environments = {each["uid"]: text(each.get("name")) for each in await self._definitions("environments")}
+        reads: list[Callable[[], Awaitable[list[Any]]]] = [
+            partial(self._definitions, "content_types", {"include_global_field_schema": "true"}),
+            partial(self._definitions, "global_fields", headers=NEWER_API),
+            partial(self._definitions, "environments"),
+            self._terms.taxonomies,
+        ]
+        types, global_fields, environments, taxonomies = await gather(lambda read: read(), reads)
+        self._environments = {each["uid"]: text(each.get("name")) for each in environments}
+        master = min(masters, key=created.__getitem__)
         schema = read_schema(
-            await self._definitions("content_types", {"include_global_field_schema": "true"}),
-            await self._definitions("global_fields", headers=NEWER_API),
-            locales,
-            min(masters, key=created.__getitem__),
-            self._environments.values(),
-            has_taxonomies=bool(await self._terms.taxonomies()),
+            types, global_fields, locales, master, self._environments.values(), has_taxonomies=bool(taxonomies)
         )
         self._workflows = await self._definitions("workflows") if STAGE in self._system_fields else []
         assembler = documents.Assembler(

@@ -11,6 +11,7 @@ from migrate.adapters.contentstack.records import Record, record, records, text
 from migrate.errors import Rejected, Unreachable
 from migrate.model.document import Document
 from migrate.model.values import Fields, Ref
+from migrate.tasks import gather
 
 
 def term_id(fields: Fields) -> str:
@@ -34,14 +35,17 @@ class Terms:
         return sorted(uids)
 
     async def pages(self, locale: str) -> AsyncIterator[list[Document]]:
-        for taxonomy in sorted(each["uid"] for each in await Listing(self._api, "/taxonomies", "taxonomies").all()):
-            # The list of terms stops at a depth; the export has them all.
-            body = await self._api.get(route("taxonomies", taxonomy, "export"), {"format": "json"})
-            if not isinstance(body.get("terms"), list):
-                raise Unreachable(f"Contentstack gave no terms for the taxonomy {taxonomy}. Run again later.")
-            terms = sorted(records(body["terms"]), key=lambda term: text(term.get("uid")))
+        taxonomies = sorted(each["uid"] for each in await Listing(self._api, "/taxonomies", "taxonomies").all())
+        for taxonomy, terms in zip(taxonomies, await gather(self._all_terms, taxonomies), strict=True):
             for start in range(0, len(terms), PAGE):
                 yield [term_document(taxonomy, term, locale) for term in terms[start : start + PAGE]]
+
+    async def _all_terms(self, taxonomy: str) -> list[Record]:
+        """The list of terms stops at a depth; the export has them all."""
+        body = await self._api.get(route("taxonomies", taxonomy, "export"), {"format": "json"})
+        if not isinstance(body.get("terms"), list):
+            raise Unreachable(f"Contentstack gave no terms for the taxonomy {taxonomy}. Run again later.")
+        return sorted(records(body["terms"]), key=lambda term: text(term.get("uid")))
 
     async def read(self, id_: str, locale: str) -> Document | None:
         stored = await self._stored(id_)

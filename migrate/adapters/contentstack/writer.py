@@ -17,10 +17,10 @@ from migrate.adapters.contentstack.documents import Saved
 from migrate.adapters.contentstack.items import assets_in, same_fields
 from migrate.adapters.contentstack.publisher import Publisher
 from migrate.adapters.contentstack.schema import STAGE
-from migrate.adapters.contentstack.tasks import gather, task_group
 from migrate.errors import ItemError, OutcomeUnknown, Rejected
 from migrate.model.document import Document
 from migrate.model.values import Fields, Ref
+from migrate.tasks import gather, task_group
 
 
 @dataclass

@@ -137,6 +137,9 @@ class Strapi:
     async def upload(self, current: Asset | None, wanted: Asset, file: Path | None) -> Asset:
         return await self._media.upload(current, wanted, file)
 
+    async def publish_ahead(self, asset_id: str, locales: Collection[str]) -> None:
+        """A file is public once it is uploaded."""
+
     async def find_assets(self, name: str) -> list[Asset]:
         return await self._media.find(name)
 

@@ -310,8 +310,8 @@ class DocumentWriter:
             fields = {name: value for name, value in row.version.fields.items() if name != "publishedAt"}
             if differing(self._names, fields, goal.version.fields):  # links to what is not live are in the draft only
                 fields = goal.version.fields
-                # Strapi mends links within one type only after it has built its answer.
-                mended_later = self._type.name in _link_types(Group(fields))
+                # Strapi mends a link to the entry itself only after it has built its answer.
+                mended_later = Ref(self._type.name, self._id) in leaves(Group(fields))
                 self._inexact.update(SLOTS if mended_later else ["draft"])
             self._rows[locale, "draft"] = row._replace(version=Version(fields, row.version.updated_at))
 

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import time
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable
@@ -34,6 +35,7 @@ class Logged(NamedTuple):
     path: str
     query: dict[str, str]
     status: int
+    at: float  # by time.monotonic
 
 
 def create_app(stack: Stack, options: Options, log: list[Logged] | None = None) -> Starlette:
@@ -69,7 +71,8 @@ class _Service:
             response.headers.update(headers)
             self._counts[category][str(response.status_code)] += 1
             if self._log is not None:
-                self._log.append(Logged(request.method, path, dict(request.query_params), response.status_code))
+                query = dict(request.query_params)
+                self._log.append(Logged(request.method, path, query, response.status_code, time.monotonic()))
             if self._options.latency:
                 await anyio.sleep(self._options.latency)
             return response

@@ -1,4 +1,4 @@
-"""Running requests side by side."""
+"""Running work side by side."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
@@ -35,3 +35,16 @@ async def gather(work: Callable[[T], Awaitable[R]], items: Iterable[T]) -> list[
         for position in range(len(todo)):
             group.start_soon(run, position)
     return [results[position] for position in range(len(todo))]
+
+
+async def for_each(items: Iterable[T], work: Callable[[T], Awaitable[object]], at_once: int = 6) -> None:
+    """For more items than can be under way together."""
+    queue = iter(items)
+
+    async def worker() -> None:
+        for item in queue:
+            await work(item)
+
+    async with anyio.create_task_group() as workers:
+        for _ in range(at_once):
+            workers.start_soon(worker)
