@@ -1,8 +1,13 @@
-"""The baseline for Strapi: a run's finished payloads, posted by plain httpx with nothing converted or recorded."""
+"""The baseline for Strapi: a run's finished payloads, posted by plain httpx with nothing converted or recorded.
 
+Usage: python -m benchmarks.bare_loop URL PICKLED_WRITES CONCURRENCY
+"""
+
+import pickle
 import re
-import time
+import sys
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import anyio
 import httpx
@@ -13,8 +18,8 @@ _DOCUMENT_ID = re.compile(rb'(?<=["/])[a-z0-9]{24}(?=["?])')
 _CREATED = re.compile(rb'"documentId":"([a-z0-9]{24})"')
 
 
-async def replay(url: str, writes: Sequence[Exchange], concurrency: int) -> float:
-    """Seconds to send them to an empty Strapi. It asks for the smallest answer, and waits only where ids demand it."""
+async def replay(url: str, writes: Sequence[Exchange], concurrency: int) -> None:
+    """Sends them to an empty Strapi. It asks for the smallest answer, and waits only where ids demand it."""
     new_ids: dict[bytes, bytes] = {}
     latest: dict[bytes, anyio.Event] = {}  # the last write of each document
     uploads = [each for each in writes if each.target.startswith("/api/upload")]
@@ -39,7 +44,6 @@ async def replay(url: str, writes: Sequence[Exchange], concurrency: int) -> floa
             new_ids[own[1]] = answer.json()["data"]["documentId"].encode()
         done.set()
 
-    started = time.monotonic()
     async with httpx.AsyncClient(base_url=url, headers={"authorization": "Bearer sandbox"}, timeout=120) as client:
         for batch in (uploads, entries):
             queue = iter(batch)
@@ -51,4 +55,8 @@ async def replay(url: str, writes: Sequence[Exchange], concurrency: int) -> floa
             async with anyio.create_task_group() as workers:
                 for _ in range(concurrency):
                     workers.start_soon(work)
-    return time.monotonic() - started
+
+
+if __name__ == "__main__":
+    url, recording, concurrency = sys.argv[1:]
+    anyio.run(replay, url, pickle.loads(Path(recording).read_bytes()), int(concurrency))

@@ -17,6 +17,8 @@ from migrate import mapping
 from migrate.sandbox import strapi
 
 _SECRETS = dict.fromkeys(("CONTENTSTACK_API_KEY", "CONTENTSTACK_MANAGEMENT_TOKEN", "STRAPI_API_TOKEN"), "sandbox")
+# An installed package is compiled once, not at each start.
+ENVIRONMENT = {**os.environ, **_SECRETS, "PYTHONDONTWRITEBYTECODE": ""}
 
 
 class Cost(NamedTuple):
@@ -39,19 +41,23 @@ class Project:
         self.folder = folder
         folder.mkdir(parents=True)
 
-    def cli(self, *arguments: object, instant_sink: bool = False, accept: tuple[int, ...] = (0,)) -> Cost:
-        cost, output = self.folder / "cost.json", self.folder / "output.json"
-        command = [sys.executable, "-m", "benchmarks.child", cost, *["--instant-sink"] * instant_sink, *arguments]
-        command += ["--json", "--config", self.folder / "config.toml"]
+    def start(self, *arguments: object, instant_sink: bool = False) -> subprocess.Popen[bytes]:
+        command: list[object] = [sys.executable, "-m", "benchmarks.child", self.folder / "cost.json"]
+        command += [*["--instant-sink"] * instant_sink, *arguments, "--json", "--config", self.folder / "config.toml"]
+        with (self.folder / "output.json").open("w") as stdout, (self.folder / "log").open("w") as stderr:
+            self._process = subprocess.Popen(list(map(str, command)), stdout=stdout, stderr=stderr, env=ENVIRONMENT)
+        return self._process
+
+    def cost(self, seconds: float, accept: tuple[int, ...] = (0,)) -> Cost:
+        """Of the command that was started last."""
+        if (exit_code := self._process.wait()) not in accept:
+            sys.exit(f"A command ended with exit code {exit_code}:\n{(self.folder / 'log').read_text()[-2000:]}")
+        return Cost(seconds, **json.loads((self.folder / "cost.json").read_text()), output=self.folder / "output.json")
+
+    def cli(self, *arguments: object, accept: tuple[int, ...] = (0,)) -> Cost:
         started = time.monotonic()
-        with output.open("w") as stdout:
-            done = subprocess.run(
-                list(map(str, command)), stdout=stdout, stderr=subprocess.PIPE, text=True, env=os.environ | _SECRETS
-            )
-        seconds = time.monotonic() - started
-        if done.returncode not in accept:
-            sys.exit(f"`{arguments[0]}` ended with exit code {done.returncode}:\n{done.stderr[-2000:]}")
-        return Cost(seconds, **json.loads(cost.read_text()), output=output)
+        self.start(*arguments).wait()
+        return self.cost(time.monotonic() - started, accept)
 
     def prepare(self, export: Path) -> None:
         self.cli("init", "--from", "contentstack", "--contentstack-export", export)
@@ -62,10 +68,10 @@ class Project:
         path.write_text(tomlkit.dumps({**tomlkit.parse(path.read_text()), **addresses}))
 
     @contextmanager
-    def empty_strapi(self) -> Iterator[str]:
+    def empty_strapi(self) -> Iterator[strapi.RunningStrapi]:
         locales = list(mapping.load(self.folder / "mappings").locales.values())
         with (
             tempfile.TemporaryDirectory(dir=self.folder) as data,
             strapi.running(strapi.StrapiOptions(self.folder / "schema", Path(data), locales=locales)) as server,
         ):
-            yield server.url
+            yield server

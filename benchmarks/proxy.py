@@ -1,5 +1,6 @@
 """A TCP relay in front of Strapi. It only copies bytes while a run is timed, and reads them as HTTP afterwards."""
 
+import re
 import socket
 import socketserver
 import threading
@@ -7,9 +8,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import h11
+
+_Log: TypeAlias = list[tuple[float, bool, bytes]]  # of one connection: when, whether from the client, and what
+_WRITE = re.compile(rb"(POST|PUT|DELETE) /api/")
 
 
 class Exchange(NamedTuple):
@@ -24,9 +28,8 @@ class Exchange(NamedTuple):
 @dataclass
 class Relay:
     url: str = ""
-    _traffic: list[list[tuple[float, bool, bytes]]] = field(
-        default_factory=list
-    )  # by connection: when, from client, what
+    writes: int = 0  # begun so far
+    _traffic: list[_Log] = field(default_factory=list)
 
     def take(self) -> list[Exchange]:
         """All that passed since the last call, in the order in which it began."""
@@ -34,13 +37,14 @@ class Relay:
         return sorted(exchange for connection in traffic for exchange in _exchanges(connection))
 
 
-def _exchanges(connection: list[tuple[float, bool, bytes]]) -> Iterator[Exchange]:
+def _exchanges(connection: _Log) -> Iterator[Exchange]:
     """httpx does not pipeline, so each turn of the client is one request."""
     turns: list[tuple[float, bytearray, bytearray]] = []
     for at, from_client, data in connection:
         if from_client and (not turns or turns[-1][2]):
             turns.append((at, bytearray(), bytearray()))
-        turns[-1][1 if from_client else 2].extend(data)
+        _, sent, answer = turns[-1]
+        (sent if from_client else answer).extend(data)
     for at, sent, answer in turns:
         parser, body = h11.Connection(h11.SERVER, max_incomplete_event_size=1 << 20), bytearray()
         parser.receive_data(bytes(sent))
@@ -54,21 +58,28 @@ def _exchanges(connection: list[tuple[float, bool, bytes]]) -> Iterator[Exchange
         )
 
 
+class _Server(socketserver.ThreadingTCPServer):
+    request_queue_size = 64
+
+
 @contextmanager
 def relaying(server_url: str) -> Iterator[Relay]:
     relay, port = Relay(), int(server_url.rpartition(":")[2])
 
     class Handler(socketserver.BaseRequestHandler):
         def handle(self) -> None:
-            log: list[tuple[float, bool, bytes]] = []
+            log: _Log = []
             relay._traffic.append(log)
 
             def copy(source: socket.socket, sink: socket.socket, from_client: bool) -> None:
-                sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 with suppress(OSError):
+                    sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     while data := source.recv(1 << 16):
                         log.append((time.monotonic(), from_client, data if from_client else data[:2000]))
                         sink.sendall(data)
+                        if _WRITE.match(data):
+                            relay.writes += 1
+                with suppress(OSError):
                     sink.shutdown(socket.SHUT_WR)
 
             with socket.create_connection(("127.0.0.1", port)) as upstream:
@@ -77,8 +88,8 @@ def relaying(server_url: str) -> Iterator[Relay]:
                 copy(self.request, upstream, True)
                 answers.join()
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+    with _Server(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         relay.url = f"http://127.0.0.1:{server.server_address[1]}"
         try:
             yield relay

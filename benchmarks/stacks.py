@@ -9,7 +9,7 @@ from typing import Any
 Json = dict[str, Any]
 
 LOCALES = ("en-us", "fr-fr")
-TYPES = ("article", "story")  # alike, so that half of a stack can be migrated alone
+TYPES = ("article", "story")
 _AUTHORS, _ASSETS, _CHUNK = 20, 40, 1000
 _ENVIRONMENT = "bltenvironment00001"
 _WORDS = (
@@ -121,7 +121,7 @@ def generate(folder: Path, documents: int, seed: int = 1, *, large_asset: int = 
         for kind in (*TYPES, "author"):
             count = _AUTHORS if kind == "author" else documents // (len(LOCALES) * len(TYPES))
             make = writer.entry if kind == "author" else writer.article
-            entries, index = (make(kind, number, locale) for number in range(count)), {}
+            entries, index = (make(kind, number, locale) for number in range(count)), dict[str, str]()
             while chunk := {entry["uid"]: entry for entry in islice(entries, _CHUNK)}:
                 index[str(len(index) + 1)] = name = f"{len(index)}-entries.json"
                 _write(folder / "entries" / kind / locale / name, chunk)

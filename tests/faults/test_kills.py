@@ -1,15 +1,17 @@
-"""Real processes and real signals. `benchmarks/kills.py` is the long form."""
+"""Real processes and real signals. `kills.py` is the long form."""
 
 import pytest
 
-from benchmarks import kills
+from benchmarks.proxy import relaying
+from tests.faults import kills
 
 pytestmark = pytest.mark.strapi
 
 
 def test_sigkills_within_a_small_migration(world, undisturbed):
     expected, command = undisturbed("to-strapi", "memo"), world.prepare("to-strapi", "memo")
-    with kills.relayed(world.site, world.strapi.url) as relay:
+    with relaying(world.strapi.url) as relay:
+        world.site.configure(strapi={"url": relay.url})
         assert kills.kill_repeatedly(world.site, relay, writes=5, kills=3, seed=1) >= 2
         world.site.cli(*command).expect(0)
         assert world.site.cli(*command).writes == []

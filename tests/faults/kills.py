@@ -1,6 +1,6 @@
 """Migrates an export into a real Strapi twice: undisturbed, and with SIGKILLs. Exits 1 if the outcomes differ.
 
-From the project's root: python -m benchmarks.kills EXPORT [--kills 50] [--seed 1]
+From the project's root: python -m tests.faults.kills EXPORT [--kills 50] [--seed 1]
 """
 
 import argparse
@@ -8,71 +8,29 @@ import hashlib
 import json
 import random
 import re
-import socket
-import socketserver
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections import Counter
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from urllib.parse import urlsplit
 
+from benchmarks.proxy import relaying
 from migrate.sandbox.strapi import StrapiOptions, running
 from tests.support.site import Site
 from tests.support.strapi import StrapiApi
 
-_WRITE = re.compile(rb"(POST|PUT|DELETE) /api/")
 _INCIDENTAL = {"id", "createdAt", "updatedAt", "publishedAt"}
 _STORED_NAME_SUFFIX = re.compile(r"_[0-9a-f]{10}\b")
 _LONGEST_DELAY = 0.08  # about one write's time, so that kills fall before, within and after it
 _COMMAND = ("run", "--to", "strapi")
 
 
-class Relay(socketserver.ThreadingTCPServer):
-    """Stands before Strapi and counts writes, so that a moment means the same on a fast machine and a slow one."""
-
-    request_queue_size = 64
-
-    def __init__(self, target):
-        super().__init__(("127.0.0.1", 0), None)
-        self.url = f"http://127.0.0.1:{self.server_address[1]}"
-        self.writes = 0
-        self._target = ("127.0.0.1", urlsplit(target).port)
-
-    def finish_request(self, request, client_address):
-        with socket.create_connection(self._target) as upstream:
-            answers = threading.Thread(target=self._pump, args=(upstream, request))
-            answers.start()
-            self._pump(request, upstream)
-            answers.join()
-
-    def _pump(self, source, target):
-        with suppress(OSError):
-            target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while data := source.recv(1 << 16):
-                target.sendall(data)
-                if _WRITE.match(data):
-                    self.writes += 1
-        with suppress(OSError):
-            target.shutdown(socket.SHUT_RDWR)
-
-
-@contextmanager
-def relayed(site, target):
-    with Relay(target) as relay:
-        threading.Thread(target=relay.serve_forever, args=(0.02,), daemon=True).start()
-        site.configure(strapi={"url": relay.url})
-        try:
-            yield relay
-        finally:
-            relay.shutdown()
-
-
 def kill_repeatedly(site, relay, writes, kills, seed):
-    """Starts the migration again after each kill. Returns how many processes the signal ended."""
+    """Starts the migration again after each kill. Returns how many processes the signal ended.
+
+    Moments are counted in writes, so that they mean the same on a fast machine and a slow one.
+    """
     chance, first, killed = random.Random(seed), relay.writes, 0
     # The last few writes are left out: they are under way together, and a kill needs a write to follow.
     for moment in sorted(chance.sample(range(1, writes - writes // 20), kills)):
@@ -118,8 +76,9 @@ def trial(export, folder, kills, seed):
         with (
             running(StrapiOptions(folder / "strapi", folder / name, locales=locales, database_url=None)) as server,
             StrapiApi(server.url) as api,
-            relayed(site, server.url) as relay,
+            relaying(server.url) as relay,
         ):
+            site.configure(strapi={"url": relay.url})
             if name == "killed":
                 (folder / "state").rename(folder / "earlier-state")
                 killed = kill_repeatedly(site, relay, writes, kills, seed)
