@@ -13,7 +13,7 @@ from migrate.cli.console import controlled
 from migrate.cli.notification import notify
 from migrate.engine.controls import Controls
 from migrate.engine.policy import Guards, Policy
-from migrate.engine.undo import refuse_if_unfinished, unfinished
+from migrate.engine.undoing.undo import refuse_if_unfinished, unfinished
 from migrate.engine.workspace import Workspace
 from migrate.errors import Locked, MigrateError, UsageError
 from migrate.model.report import Report

@@ -3,7 +3,7 @@ from argparse import Namespace
 from migrate.cli.jobs import perform
 from migrate.engine.controls import Controls
 from migrate.engine.policy import Guards
-from migrate.engine.undo import refuse_if_unfinished, undo, unfinished
+from migrate.engine.undoing.undo import refuse_if_unfinished, undo, unfinished
 from migrate.engine.workspace import Workspace
 from migrate.errors import UsageError
 from migrate.journal.journal import Journal

@@ -3,8 +3,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from migrate.cli.jobs import perform, policy_from
-from migrate.engine.bases import version_of
 from migrate.engine.controls import Controls
+from migrate.engine.planning.bases import version_of
 from migrate.engine.policy import Guards
 from migrate.engine.run import execute
 from migrate.engine.workspace import Workspace

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 
 from migrate.engine import assets
-from migrate.engine.bases import version_of
 from migrate.engine.compare import same_size
-from migrate.engine.scene import At, Findings, Passage, Scene
+from migrate.engine.merging.scene import At, Findings, Passage, Scene
+from migrate.engine.planning.bases import version_of
 from migrate.engine.stores import checksum, resembles
 from migrate.engine.workspace import Workspace
 from migrate.errors import ItemError

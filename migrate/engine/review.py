@@ -1,9 +1,9 @@
 """Turns a dry run into the steps of a saved plan, and holds a later run to them."""
 
-from migrate.engine.apply import CHANGED_SINCE
 from migrate.engine.saved_plan import Step
 from migrate.engine.survey import Survey
 from migrate.engine.workspace import Workspace
+from migrate.engine.writing.visit import CHANGED_SINCE
 from migrate.journal.stage import Paired, digest
 from migrate.model.report import Item
 from migrate.model.sides import BOTH, Pair

@@ -12,15 +12,15 @@ import structlog
 from msgspec.structs import replace
 
 from migrate.engine import guards, pairing, scan
-from migrate.engine.apply import refuse_if_unfit
 from migrate.engine.controls import Controls
 from migrate.engine.estimate import estimate
 from migrate.engine.policy import Guards
-from migrate.engine.queue import Queue
 from migrate.engine.review import Review
 from migrate.engine.saved_plan import Step
 from migrate.engine.survey import Survey
 from migrate.engine.workspace import Halted, Workspace
+from migrate.engine.writing.queue import Queue
+from migrate.engine.writing.visit import refuse_if_unfit
 from migrate.errors import GuardTripped, MigrateError, UsageError
 from migrate.journal.history import now
 from migrate.journal.tables import Run

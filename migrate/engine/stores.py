@@ -14,8 +14,8 @@ from msgspec.structs import replace
 
 from migrate.adapters.protocols import Sink, Source
 from migrate.engine import assets
-from migrate.engine.bases import version_of
 from migrate.engine.compare import arrived, same, same_size
+from migrate.engine.planning.bases import version_of
 from migrate.errors import OutcomeUnknown, Rejected
 from migrate.journal.journal import Journal
 from migrate.journal.stage import Stage

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import anyio.lowlevel
 
-from migrate.engine.fallback import falls_back
-from migrate.engine.operations import is_removal, operations
+from migrate.engine.planning.fallback import falls_back
+from migrate.engine.planning.operations import is_removal, operations
 from migrate.engine.workspace import Halted, Planned, Workspace
 from migrate.journal.journal import LinkSummary
 from migrate.journal.records import Wait, settlement

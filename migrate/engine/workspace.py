@@ -13,11 +13,11 @@ import msgspec
 from msgspec.structs import replace as replace_item
 
 from migrate.adapters.protocols import Source
-from migrate.engine import inspection, recovery
 from migrate.engine.assets import with_assets
-from migrate.engine.case import Case, Plan, Seed
-from migrate.engine.operations import operations
-from migrate.engine.planner import plan_document
+from migrate.engine.planning import inspection, recovery
+from migrate.engine.planning.case import Case, Plan, Seed
+from migrate.engine.planning.operations import operations
+from migrate.engine.planning.planner import plan_document
 from migrate.engine.policy import Policy
 from migrate.engine.stores import Stores
 from migrate.engine.world import World, title_of

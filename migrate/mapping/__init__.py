@@ -4,10 +4,10 @@ Side 0 is Contentstack and side 1 is Strapi. Everything here works on canonical 
 """
 
 from migrate.mapping.compiler import compile_mapping
-from migrate.mapping.deriver import derive
 from migrate.mapping.files import MappingFiles, load
-from migrate.mapping.generator import Generated, generate
+from migrate.mapping.generation.deriver import derive
+from migrate.mapping.generation.generator import Generated, generate
+from migrate.mapping.generation.survey import Survey
 from migrate.mapping.rules import Mapping
-from migrate.mapping.survey import Survey
 
 __all__ = ["Generated", "Mapping", "MappingFiles", "Survey", "compile_mapping", "derive", "generate", "load"]

@@ -4,7 +4,7 @@ import pytest
 import structlog
 from hypothesis import Phase
 
-from migrate.engine.scene import Merged
+from migrate.engine.merging.scene import Merged
 from migrate.errors import OutcomeUnknown, Rejected
 from tests.engine.editors import SCHEMA, MemoryEditor
 from tests.engine.histories import Crash, Histories, explore
@@ -82,7 +82,7 @@ def test_a_merge_in_which_one_side_always_wins_is_caught(machine):
         return Merged(*[(now[0], self.carry(now[0], 1))] * 2)
 
     with (
-        mock.patch("migrate.engine.merge_values.ValueMerge._dispute", first_side_wins),
+        mock.patch("migrate.engine.merging.values.ValueMerge._dispute", first_side_wins),
         pytest.raises(AssertionError, match="an editor's work was lost"),
     ):
         explore(machine, 2000, 1, phases=[Phase.generate], report_multiple_bugs=False)

@@ -9,8 +9,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from migrate.engine.scene import At, Merged, Scene
-from migrate.engine.sequences import weave
+from migrate.engine.merging.scene import At, Merged, Scene
+from migrate.engine.merging.sequences import weave
 from migrate.mapping.rules import FieldRule, LinkRule
 from migrate.model.document import Slot
 from migrate.model.schema import Kind

@@ -7,15 +7,15 @@ from functools import partial
 from msgspec.structs import replace
 
 from migrate.engine import guards, scan
-from migrate.engine.bases import version_of
 from migrate.engine.compare import same_version
 from migrate.engine.controls import INTERRUPTED, Controls
-from migrate.engine.operations import operations
+from migrate.engine.planning.bases import version_of
+from migrate.engine.planning.operations import operations
 from migrate.engine.policy import Guards
-from migrate.engine.relinking import rewritten
 from migrate.engine.run import reporting
-from migrate.engine.undo_bases import put_back
-from migrate.engine.undo_scope import TOUCHED, Place, Scope
+from migrate.engine.undoing.bases import put_back
+from migrate.engine.undoing.relinking import rewritten
+from migrate.engine.undoing.scope import TOUCHED, Place, Scope
 from migrate.engine.workspace import Workspace
 from migrate.errors import GuardTripped, ItemError, MigrateError
 from migrate.journal.journal import Journal

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from migrate.mapping import names
 from migrate.mapping.builtin import LINK, PLACEHOLDER, TERM, TITLE
 from migrate.mapping.coverage import listed
-from migrate.mapping.drafts import Draft, Line, Proposal
+from migrate.mapping.generation.drafts import Draft, Line, Proposal
+from migrate.mapping.generation.survey import MAX_STRAYS, FieldFacts, Survey
 from migrate.mapping.scalars import text_of
 from migrate.mapping.specs import CONTENTSTACK, SIDE_NAMES, STRAPI
-from migrate.mapping.survey import MAX_STRAYS, FieldFacts, Survey
 from migrate.mapping.views import LINK_KINDS, visible
 from migrate.model.schema import ContentType, Field, Kind, Schema
 from migrate.model.sides import Side, other, pair

@@ -6,8 +6,8 @@ and only an edit of the copy makes it a localization of its own.
 
 from msgspec.structs import replace
 
-from migrate.engine.case import Outcome
 from migrate.engine.compare import same_version
+from migrate.engine.planning.case import Outcome
 from migrate.journal.records import LocaleBase
 from migrate.model.document import Localization
 from migrate.model.schema import Schema

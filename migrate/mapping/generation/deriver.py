@@ -8,10 +8,10 @@ from migrate.mapping.compiler import compile_mapping, find_type
 from migrate.mapping.coverage import listed
 from migrate.mapping.fieldrules import holds
 from migrate.mapping.files import MappingFiles, SpecFile
+from migrate.mapping.generation.valuefields import value_field
 from migrate.mapping.locales import contentstack_code
 from migrate.mapping.problems import MappingProblem, Problems
 from migrate.mapping.specs import CONTENTSTACK, SIDE_KEYS, STRAPI, RuleSpec, ShapeSpec, TypeSpec, paths_of
-from migrate.mapping.valuefields import value_field
 from migrate.mapping.views import find_field, holder_name, shape_of, visible
 from migrate.model.schema import ContentType, Field, Kind, Schema, Shape
 from migrate.model.sides import Side, other

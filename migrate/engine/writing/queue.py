@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from migrate.engine.apply import Visit
-from migrate.engine.case import Seed
 from migrate.engine.controls import INTERRUPTED, Controls
-from migrate.engine.order import run_in_order
+from migrate.engine.planning.case import Seed
 from migrate.engine.survey import Survey
 from migrate.engine.workspace import Workspace
+from migrate.engine.writing.order import run_in_order
+from migrate.engine.writing.visit import Visit
 from migrate.errors import MigrateError
 from migrate.journal.stage import digest
 from migrate.model.sides import BOTH

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from migrate.engine.scene import Findings
+from migrate.engine.merging.scene import Findings
 from migrate.journal.records import Base, LocaleBase
 from migrate.mapping.rules import TypeRule
 from migrate.model.document import Document, Localization, Slot

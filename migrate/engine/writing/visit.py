@@ -7,14 +7,15 @@ from dataclasses import replace as changed
 import structlog
 from msgspec.structs import replace
 
-from migrate.engine import assets, inspection
-from migrate.engine.bases import next_base, version_of
-from migrate.engine.case import Seed
+from migrate.engine import assets
 from migrate.engine.compare import arrived, count_links, same_version
-from migrate.engine.dropped_links import exposed_by
-from migrate.engine.operations import combined, is_removal, operations
+from migrate.engine.merging.scene import MISSED_LINKS
+from migrate.engine.planning import inspection
+from migrate.engine.planning.bases import next_base, version_of
+from migrate.engine.planning.case import Seed
+from migrate.engine.planning.dropped_links import exposed_by
+from migrate.engine.planning.operations import combined, is_removal, operations
 from migrate.engine.scan import missing_file_setting
-from migrate.engine.scene import MISSED_LINKS
 from migrate.engine.workspace import Halted, Planned, Workspace
 from migrate.errors import FileMissing, ItemError, Rejected
 from migrate.journal.records import Intent, Link, Write, settlement

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from migrate.errors import UsageError
 from migrate.mapping.coverage import listed
-from migrate.mapping.drafts import Proposal, render, site_text
+from migrate.mapping.generation.drafts import Proposal, render, site_text
+from migrate.mapping.generation.pairer import pair_models
+from migrate.mapping.generation.proposer import propose
+from migrate.mapping.generation.survey import Survey
 from migrate.mapping.locales import propose_locales
-from migrate.mapping.pairer import pair_models
-from migrate.mapping.proposer import propose
 from migrate.mapping.specs import CONTENTSTACK, SIDE_NAMES
-from migrate.mapping.survey import Survey
 from migrate.model.schema import Schema
 from migrate.model.sides import BOTH, Pair, Side, other, pair
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from migrate.engine import dropped_links
-from migrate.engine.case import Case, Outcome
 from migrate.engine.compare import arrived, refs_in
-from migrate.engine.merge import NEVER_MET, merge_fields, translate
+from migrate.engine.merging.fields import NEVER_MET, merge_fields, translate
+from migrate.engine.merging.scene import At, Findings, LinkHistory, Scene
+from migrate.engine.planning import dropped_links
+from migrate.engine.planning.case import Case, Outcome
 from migrate.engine.policy import Policy
-from migrate.engine.scene import At, Findings, LinkHistory, Scene
 from migrate.engine.world import World
 from migrate.journal.records import LocaleBase
 from migrate.model.document import SLOTS, Localization, Slot, Version

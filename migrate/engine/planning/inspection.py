@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import msgspec
 
-from migrate.engine.bases import version_of
-from migrate.engine.case import Case, locale_key
 from migrate.engine.compare import arrived, same_version
-from migrate.engine.fallback import falls_back
+from migrate.engine.planning.bases import version_of
+from migrate.engine.planning.case import Case, locale_key
+from migrate.engine.planning.fallback import falls_back
 from migrate.engine.world import World
 from migrate.model.document import SLOTS, Document
 from migrate.model.report import Note

@@ -5,7 +5,7 @@ from itertools import product
 from typing import NamedTuple
 
 from migrate.engine.compare import arrived, refs_in
-from migrate.engine.scene import Scene
+from migrate.engine.merging.scene import Scene
 from migrate.engine.world import World
 from migrate.journal.records import LocaleBase, Wait
 from migrate.model.document import Document, Localization

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from migrate import richtext
-from migrate.engine.sequences import merge_orders, trace, weave
+from migrate.engine.merging.sequences import merge_orders, trace, weave
 from migrate.model.values import Form, RichText
 
 Blocks = list[RichText]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from migrate import richtext
 from migrate.engine.compare import same, same_size
-from migrate.engine.scene import At, Merged, Passage, Scene
-from migrate.engine.text_merge import Clash, Edit, patch
+from migrate.engine.merging.scene import At, Merged, Passage, Scene
+from migrate.engine.merging.text import Clash, Edit, patch
 from migrate.errors import Rejected
 from migrate.mapping.rules import ValueRule
 from migrate.model.sides import BOTH, Pair, Side, other, pair

@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from migrate.engine.compare import same, same_version
 from migrate.engine.display import show
-from migrate.engine.fallback import falls_back
-from migrate.engine.sequences import trace
+from migrate.engine.merging.sequences import trace
+from migrate.engine.planning.fallback import falls_back
 from migrate.engine.world import World
 from migrate.model.document import Document, Localization, Version
 from migrate.model.report import Action, FieldChange, Operation

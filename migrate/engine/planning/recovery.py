@@ -8,9 +8,9 @@ from dataclasses import replace as changed
 
 from msgspec.structs import replace
 
-from migrate.engine.bases import version_of
-from migrate.engine.case import Case, locale_key
 from migrate.engine.compare import arrived, same
+from migrate.engine.planning.bases import version_of
+from migrate.engine.planning.case import Case, locale_key
 from migrate.journal.records import Intent, LocaleBase
 from migrate.model.document import SLOTS, Document, Localization, Slot, Version
 from migrate.model.sides import BOTH, Pair, Side, other, pair

@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from migrate.engine.case import Case, Outcome, Plan, locale_key
 from migrate.engine.compare import same
+from migrate.engine.planning.case import Case, Outcome, Plan, locale_key
 from migrate.journal.records import Base
 from migrate.model.document import SLOTS, Document, Slot, Version
 from migrate.model.schema import ContentType

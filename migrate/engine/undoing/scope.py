@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from migrate.engine import pairing
-from migrate.engine.bases import version_of
 from migrate.engine.compare import arrived, refs_in, same, same_size
-from migrate.engine.operations import is_removal, operations
-from migrate.engine.relinking import Renaming, links_in, rewritten
+from migrate.engine.planning.bases import version_of
+from migrate.engine.planning.operations import is_removal, operations
 from migrate.engine.stores import resembles
+from migrate.engine.undoing.relinking import Renaming, links_in, rewritten
 from migrate.engine.workspace import Workspace
 from migrate.journal.records import Link, Write
 from migrate.model.document import SLOTS, Document, Slot

@@ -10,10 +10,10 @@ from difflib import SequenceMatcher
 import msgspec
 
 from migrate.engine.compare import same
-from migrate.engine.merge_links import LinkMerge
-from migrate.engine.merge_values import ValueMerge
-from migrate.engine.scene import At, Findings, Merged, Scene
-from migrate.engine.sequences import merge_orders, trace, weave
+from migrate.engine.merging.links import LinkMerge
+from migrate.engine.merging.scene import At, Findings, Merged, Scene
+from migrate.engine.merging.sequences import merge_orders, trace, weave
+from migrate.engine.merging.values import ValueMerge
 from migrate.mapping.rules import FieldRule, GroupRule, LinkRule, ListRule, ValueRule
 from migrate.model.sides import BOTH, Pair, Side, other, pair
 from migrate.model.values import UNSYNCED, Fields, Group, Single, Value, as_list, get_path, with_path

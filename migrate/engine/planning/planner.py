@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from migrate.engine import constraints, fallback
-from migrate.engine.case import Case, Outcome, Plan, locale_key
 from migrate.engine.compare import arrived
+from migrate.engine.merging.scene import At, Findings
+from migrate.engine.planning import constraints, fallback
+from migrate.engine.planning.case import Case, Outcome, Plan, locale_key
+from migrate.engine.planning.versions import Versions
 from migrate.engine.policy import Policy
-from migrate.engine.scene import At, Findings
-from migrate.engine.versions import Versions
 from migrate.engine.world import World
 from migrate.journal.records import LocaleBase
 from migrate.model.document import SLOTS, Document, Localization

@@ -2,12 +2,12 @@
 
 from msgspec.structs import replace
 
-from migrate.engine.bases import version_of
-from migrate.engine.case import locale_key
 from migrate.engine.compare import same
-from migrate.engine.operations import operations
-from migrate.engine.relinking import rewritten, rewritten_version
-from migrate.engine.undo_scope import Place, Scope
+from migrate.engine.planning.bases import version_of
+from migrate.engine.planning.case import locale_key
+from migrate.engine.planning.operations import operations
+from migrate.engine.undoing.relinking import rewritten, rewritten_version
+from migrate.engine.undoing.scope import Place, Scope
 from migrate.journal.records import Base, Link, LocaleBase
 from migrate.model.document import SLOTS, Document, Version
 from migrate.model.sides import BOTH, Pair, Side, other, pair

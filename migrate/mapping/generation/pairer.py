@@ -6,12 +6,12 @@ from difflib import SequenceMatcher
 from migrate.mapping import names
 from migrate.mapping.builtin import TERM
 from migrate.mapping.coverage import listed
-from migrate.mapping.drafts import Draft, Line, Proposal
+from migrate.mapping.generation.drafts import Draft, Line, Proposal
+from migrate.mapping.generation.proposer import best_match, propose
+from migrate.mapping.generation.survey import Survey
 from migrate.mapping.problems import MappingProblem
-from migrate.mapping.proposer import best_match, propose
 from migrate.mapping.scalars import text_of
 from migrate.mapping.specs import SIDE_KEYS, SIDE_NAMES
-from migrate.mapping.survey import Survey
 from migrate.mapping.views import view_pair, visible
 from migrate.model.schema import ContentType, Field, Kind, Schema
 from migrate.model.sides import BOTH, Pair, other

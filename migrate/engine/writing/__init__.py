@@ -1,0 +1,1 @@
+"""Carries plans out: many documents at once, each after those that it links to."""
