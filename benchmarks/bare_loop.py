@@ -19,7 +19,7 @@ _CREATED = re.compile(rb'"documentId":"([a-z0-9]{24})"')
 
 
 async def replay(url: str, writes: Sequence[Exchange], concurrency: int) -> None:
-    """Sends them to an empty Strapi. It asks for the smallest answer, and waits only where ids demand it."""
+    """Sends them to an empty Strapi. It asks for no nested content, and waits only where ids demand it."""
     new_ids: dict[bytes, bytes] = {}
     latest: dict[bytes, anyio.Event] = {}  # the last write of each document
     uploads = [each for each in writes if each.target.startswith("/api/upload")]

@@ -51,7 +51,9 @@ class InstantSink:
     def admin_url(self, ref: Ref, locale: str) -> str:
         return ""
 
-    async def write(self, current: Document | None, wanted: Document, created: Callable[[str], None]) -> Document:
+    async def write(
+        self, current: Document | None, wanted: Document, created: Callable[[str], None], idle: object
+    ) -> Document:
         if not current:
             wanted = replace(wanted, id=next(self._ids))
             created(wanted.id)

@@ -72,7 +72,11 @@ class Sink(Source, Protocol):
         """What stands in the way of writing, as far as can be told without changing anything."""
 
     async def write(
-        self, current: Document | None, wanted: Document, created: Callable[[str], None]
+        self,
+        current: Document | None,
+        wanted: Document,
+        created: Callable[[str], None],
+        idle: Callable[[], None] = lambda: None,
     ) -> Document | None:
         """Take a document from `current` to `wanted` with the fewest writes, and return it as `read` now would.
 
@@ -83,6 +87,8 @@ class Sink(Source, Protocol):
         `created` is called with the new id as soon as there is one. The request that creates a document is never
         repeated: if its outcome is unknown, OutcomeUnknown is raised. When a version is refused, the others are still
         written as far as possible and no draft is left replaced by a published version; then Rejected is raised.
+
+        `idle` may be called once all is written and the result is only waited for. Another document then starts.
         """
 
     async def find(self, type_name: str, locale: str, version: Version, marker: str) -> list[str]:

@@ -74,7 +74,13 @@ class Stores:
         return self.note_asset(side, asset) if asset else None
 
     async def write(
-        self, run: str, side: Side, current: Document | None, wanted: Document, created: Callable[[str], None]
+        self,
+        run: str,
+        side: Side,
+        current: Document | None,
+        wanted: Document,
+        created: Callable[[str], None],
+        idle: Callable[[], None] = lambda: None,
     ) -> Document | None:
         """Repeats a write whose outcome is unknown, after finding out what became of it."""
         document_id = wanted.id
@@ -89,7 +95,13 @@ class Stores:
             for attempt in range(1, _ATTEMPTS + 1):
                 started = time.monotonic()
                 try:
-                    result = await self._write_once(run, side, current, replace(wanted, id=document_id), note_id)
+                    goal = replace(wanted, id=document_id)
+                    if not (current or goal.locales):
+                        result = None
+                    elif goal.type == ASSETS:
+                        result = await self._write_asset(run, side, current, goal, note_id)
+                    else:
+                        result = await self._sink(side).write(current, goal, note_id, idle)
                     break
                 except OutcomeUnknown as error:
                     log.info("write unanswered", reason=str(error))
@@ -141,14 +153,10 @@ class Stores:
     def _sink(self, side: Side) -> Sink:
         return self.adapters[side]  # type: ignore[return-value]  # a run checks this before it starts
 
-    async def _write_once(
+    async def _write_asset(
         self, run: str, side: Side, current: Document | None, wanted: Document, created: Callable[[str], None]
     ) -> Document | None:
         sink = self._sink(side)
-        if not current and not wanted.locales:
-            return None
-        if wanted.type != ASSETS:
-            return await sink.write(current, wanted, created)
         existing = self._stage.asset(side, current.id) if current else None
         old, new = (assets.file_of(each) if each and each.locales else None for each in (current, wanted))
         if old and new and old == new:

@@ -4,9 +4,26 @@ import httpx
 import pytest
 
 from migrate.errors import OutcomeUnknown, Rejected
-from migrate.model.document import Document, Localization, Version
+from migrate.limits import MAX_RESPONSE_BYTES
+from migrate.model.document import SLOTS, Document, Localization, Version
 from migrate.model.values import ASSETS, Group, Ref
-from tests.support.strapi_site import HOME, NOTE, PAGE, SAFE, SERVERS, TAG, ahead, connect, draft, live, put, serving
+from migrate.tasks import gather
+from tests.support.strapi_site import (
+    HOME,
+    NOTE,
+    PAGE,
+    PANELS,
+    SAFE,
+    SERVERS,
+    TAG,
+    WIDE,
+    ahead,
+    connect,
+    draft,
+    live,
+    put,
+    serving,
+)
 
 pytestmark = [pytest.mark.anyio, pytest.mark.strapi]
 
@@ -139,6 +156,70 @@ async def test_a_link_to_itself(api, strapi):
     page = await put(strapi, page, en=live(title="loop", next=page.ref))
     page = await put(strapi, page, en=live(title="loop 2", next=page.ref))
     assert shown(api, page, "next", "draft")["en"]["documentId"] == page.id
+
+
+async def create_together(strapi, documents):
+    """Returns the results, or the refusals, and how many writers said that they only wait."""
+    idle = []
+
+    async def create(wanted):
+        try:
+            return await strapi.write(None, wanted, lambda _: None, lambda: idle.append(wanted))
+        except Rejected as refusal:
+            return refusal
+
+    await strapi.schema()
+    strapi.wire.requests.clear()
+    return await gather(create, documents), len(idle)
+
+
+def content(document):
+    times = ("createdAt", "updatedAt", "publishedAt")
+    return document.marker, {
+        (code, slot): {name: value for name, value in version.fields.items() if name not in times}
+        for code, each in document.locales.items()
+        for slot in SLOTS
+        if (version := each.version(slot))
+    }
+
+
+async def test_documents_that_are_read_back_together_end_as_they_would_alone(strapi):
+    hidden = await put(strapi, TAG, en=draft(name="t"), fr=draft(name="t"))
+    hero = Group({"heading": "h", "links": [Group({"label": "l", "tag": hidden.ref})]})
+    one, two = {"title": "1", "code": "a"}, {"title": "2", "code": "b"}
+    kinds = [
+        Document(PAGE, "", {"en": live(title="t", tags=[hidden.ref]), "fr": live(title="t", hero=hero)}, "blt1"),
+        Document(PAGE, "", {"en": ahead(one, two), "fr": ahead(one, two), "de": draft(**two)}),
+        Document(PAGE, "", {"fr": draft(**one), "de": live(**one)}),
+        Document(PAGE, "", {code: live(title="t", badge=Group({"tag": hidden.ref})) for code in ("en", "fr")}),
+        Document(NOTE, "", {"en": live(title="t", tags=[hidden.ref])}),
+        Document(WIDE, "", {"en": live(panels=[Group({"name": "n"}, PANELS[-1])])}),
+    ]
+    alone = [content(await strapi.write(None, wanted, lambda _: None)) for wanted in kinds]
+    results, idle = await create_together(strapi, kinds * 3)
+    assert idle == 13  # not the first two, which had no company, nor those that share a link
+    assert [content(each) for each in results] == alone * 3
+    assert results == [await strapi.read(each.ref) for each in results]
+
+
+async def test_many_new_documents_share_their_reads_and_a_refused_one_spoils_no_other(api, strapi):
+    pages = [Document(PAGE, "", {"en": live(title=f"{number}")}) for number in range(40)]
+    pages[5] = Document(PAGE, "", {"en": live(code="it lacks the required title")})
+    results, _ = await create_together(strapi, pages)
+    assert isinstance(results.pop(5), Rejected)
+    assert [each.locales["en"].published.fields["title"] for each in results] == [f"{n}" for n in range(40) if n != 5]
+    assert [request.method for request in strapi.wire.requests].count("GET") < 38
+
+
+async def test_documents_too_large_to_read_back_together_are_read_alone(strapi):
+    async def too_large(request, send):
+        if "filters[documentId][$in][1]" in request.url.params:
+            return httpx.Response(200, headers={"content-length": str(MAX_RESPONSE_BYTES + 1)})
+        return await send(request)
+
+    strapi.wire.intercept = too_large
+    results, idle = await create_together(strapi, [Document(TAG, "", {"en": live(name=f"{n}")}) for n in range(6)])
+    assert (idle, results) == (4, [await strapi.read(each.ref) for each in results])
 
 
 async def test_marker_and_inheritance_change_without_a_publish(api, strapi):

@@ -15,7 +15,7 @@ seeded = settings(derandomize=True, database=None, deadline=None)
 def visits(needs, at_once=3, stopping=lambda log: False):
     log = []
 
-    async def visit(key, early, release):
+    async def visit(key, early, turn):
         log.append(("start", key, early))
         await anyio.lowlevel.checkpoint()
         log.append(("end", key, early))
@@ -55,6 +55,26 @@ def test_a_cycle_begins_only_once_all_that_is_outside_it_is_there():
 def test_a_document_follows_its_own_files_and_files_that_nothing_needs_go_last():
     _, log = visits({1: (4, 6), 2: (5,), 3: (), 4: (), 5: (), 6: ()}, at_once=1)
     assert [key for event, key, _ in log if event == "start"] == [4, 6, 1, 5, 2, 3]
+
+
+def test_a_visit_that_makes_room_lets_others_start_but_not_its_dependents():
+    ended = []
+
+    async def run():
+        other_ended = anyio.Event()
+
+        async def visit(key, early, turn):
+            if key == 1:
+                turn.make_room()
+                await other_ended.wait()
+            ended.append(key)
+            other_ended.set()
+
+        with anyio.fail_after(10):
+            return await run_in_order({1: (), 2: (1,), 3: ()}, visit, 1, bool)
+
+    assert anyio.run(run)
+    assert ended == [3, 1, 2]
 
 
 def test_a_stop_lets_begun_visits_end_and_begins_no_other():

@@ -202,7 +202,7 @@ class MemoryCms:
         action(*arguments)
         self.on_write("after")
 
-    async def write(self, current, wanted, created):
+    async def write(self, current, wanted, created, idle=None):
         ref, strict = Ref(wanted.type, wanted.id or self.new_id()), self.traits.strict_links
         if current and ref not in self.documents:
             raise Rejected("It was deleted.")

@@ -28,7 +28,11 @@ class Contentstack(StackSource):
         return [str(error) for error in self._environment_problems()]
 
     async def write(
-        self, current: Document | None, wanted: Document, created: Callable[[str], None]
+        self,
+        current: Document | None,
+        wanted: Document,
+        created: Callable[[str], None],
+        idle: Callable[[], None] = lambda: None,
     ) -> Document | None:
         entries = await self._ready(wanted.type)
         schema = entries.assembler.schema

@@ -13,6 +13,7 @@ from migrate.adapters.strapi.api import ABSENT_ID, TOKEN_ADVICE, credentials, es
 from migrate.adapters.strapi.decode import Decoders
 from migrate.adapters.strapi.discovery import discover
 from migrate.adapters.strapi.media import MediaLibrary
+from migrate.adapters.strapi.read_back import ReadBack
 from migrate.adapters.strapi.schema import MARKER, STRING_LENGTH, Model
 from migrate.adapters.strapi.table import Table
 from migrate.adapters.strapi.unpublish import Unpublisher
@@ -60,6 +61,7 @@ class Strapi:
         self._model: Model | None = None
         self._tables: dict[str, Table] = {}
         self._unpublisher = Unpublisher()
+        self._read_back = ReadBack()
 
     async def __aenter__(self) -> Self:
         await self._client.__aenter__()
@@ -117,12 +119,19 @@ class Strapi:
         return [f"The Strapi token may not write to {', '.join(denied)}. {TOKEN_ADVICE}"] if denied else []
 
     async def write(
-        self, current: Document | None, wanted: Document, created: Callable[[str], None]
+        self,
+        current: Document | None,
+        wanted: Document,
+        created: Callable[[str], None],
+        idle: Callable[[], None] = lambda: None,
     ) -> Document | None:
         if current and current.unreadable:
             raise Rejected(f"The entry in Strapi cannot be read, so it is left alone ({current.unreadable}).")
         table = await self._table(wanted.type)
-        return await DocumentWriter(table, self._unpublisher, self._max_document_bytes, current, wanted, created).run()
+        writer = DocumentWriter(
+            table, self._unpublisher, self._read_back, self._max_document_bytes, current, wanted, created
+        )
+        return await writer.run(idle)
 
     async def find(self, type_name: str, locale: str, version: Version, marker: str) -> list[str]:
         table = await self._table(type_name)

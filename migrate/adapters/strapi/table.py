@@ -1,6 +1,6 @@
 """The rows of one content type. A document has, in each locale, a draft row and at most one published row."""
 
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from migrate.adapters.http import Client, Reply
@@ -52,12 +52,12 @@ class Table:
     def in_locale(self, locale: str) -> str:
         return f"locale={escaped(locale)}" if self.type.localized else ""
 
-    async def pages(self, slot: Slot, document_id: str = "") -> AsyncIterator[list[Raw]]:
+    async def pages(self, slot: Slot, document_ids: Sequence[str] = ()) -> AsyncIterator[list[Raw]]:
         """Paged by id, which no edit between two pages can shift."""
         if self.type.singleton:
-            yield [row for row in await self._single(slot) if document_id in ("", row["documentId"])]
+            yield [row for row in await self._single(slot) if not document_ids or row["documentId"] in document_ids]
             return
-        only = f"filters[documentId][$eq]={escaped(document_id)}" if document_id else ""
+        only = "&".join(f"filters[documentId][$in][{index}]={escaped(each)}" for index, each in enumerate(document_ids))
         last = 0
         while True:
             terms = self._list_terms(slot, only, f"filters[id][$gt]={last}")
@@ -65,7 +65,7 @@ class Table:
             rows = self._rows(reply)
             if not rows:
                 return
-            if rows[0]["id"] <= last or (document_id and any(row["documentId"] != document_id for row in rows)):
+            if rows[0]["id"] <= last or (only and any(row["documentId"] not in document_ids for row in rows)):
                 raise self._ignores_query()
             if [row["id"] for row in rows] != sorted(row["id"] for row in rows):
                 raise self._ignores_query()
@@ -74,8 +74,8 @@ class Table:
             if len(rows) < _page_size(reply):
                 return
 
-    async def rows_of(self, document_id: str, slot: Slot) -> list[Raw]:
-        return [row async for page in self.pages(slot, document_id) for row in page]
+    async def rows_of(self, document_ids: Sequence[str], slot: Slot) -> list[Raw]:
+        return [row async for page in self.pages(slot, document_ids) for row in page]
 
     async def newest(self, locale: str, field: str = "", value: str = "") -> list[str]:
         """Ids of the latest documents, of those with `value` if a field is named."""
@@ -177,7 +177,7 @@ class Table:
     async def read(self, document_id: str) -> Document | None:
         rows: Rows = {}
         for slot in self.slots:
-            raws = await self.rows_of(document_id, slot)
+            raws = await self.rows_of([document_id], slot)
             try:
                 rows |= self.rows_by_key(raws, slot)
             except Undecodable as error:

@@ -13,13 +13,14 @@ from migrate.adapters.strapi.api import reason, write_failure
 from migrate.adapters.strapi.compare import differing
 from migrate.adapters.strapi.decode import Undecodable
 from migrate.adapters.strapi.encode import Encoder, check_names
+from migrate.adapters.strapi.read_back import ReadBack
 from migrate.adapters.strapi.schema import FALLBACK, MARKER, Raw, holds_hidden, shapes_of
 from migrate.adapters.strapi.shared_fields import agreed
 from migrate.adapters.strapi.table import Row, Rows, Table, is_row, url
 from migrate.adapters.strapi.unpublish import Unpublisher
 from migrate.errors import OutcomeUnknown, Rejected
 from migrate.model.document import SLOTS, Document, Slot, Version
-from migrate.model.values import ASSETS, Fields, Group, Ref, Value, leaves
+from migrate.model.values import ASSETS, Fields, Group, Ref, leaves
 
 _BODY_ADVICE = "Raise jsonLimit of strapi::body in config/middlewares, and max_document_bytes under [strapi] to match."
 
@@ -34,6 +35,7 @@ class DocumentWriter:
         self,
         table: Table,
         unpublisher: Unpublisher,
+        read_back: ReadBack,
         max_bytes: int,
         current: Document | None,
         wanted: Document,
@@ -42,6 +44,7 @@ class DocumentWriter:
         self._table = table
         self._type = table.type
         self._unpublisher = unpublisher
+        self._read_back = read_back
         self._max_bytes = max_bytes
         self._wanted = wanted
         self._created = created
@@ -75,15 +78,25 @@ class DocumentWriter:
             )
             for slot in SLOTS
         }
+        # A new document's writes need no answer but its id, unless Strapi may drop a link from a shared field.
+        self._reads_later = (
+            read_back.is_worthwhile
+            and not (current or self._type.singleton)
+            and not any(self._shares_links(row.version.fields) for row in _rows(wanted).values())
+        )
 
-    async def run(self) -> Document | None:
+    async def run(self, idle: Callable[[], None]) -> Document | None:
         try:
-            if self._type.singleton:
-                await self._check_single()
-            for locale in self._locales:
-                await (self._write_versions(locale) if self._type.drafts else self._write_only_row(locale))
-            await self._restore_shared()
-            await self._remove_locales()
+            with self._read_back.writing():
+                if self._type.singleton:
+                    await self._check_single()
+                for locale in self._locales:
+                    await (self._write_versions(locale) if self._type.drafts else self._write_only_row(locale))
+                await self._restore_shared()
+                await self._remove_locales()
+            if self._reads_later and self._id:
+                idle()
+                await self._read_with_others()
             self._outdated |= self._inexact
             await self._refresh()
         except Undecodable as error:
@@ -241,13 +254,13 @@ class DocumentWriter:
         if len(msgspec.json.encode({"data": data})) > self._max_bytes:
             raise Rejected(f"{locale} is larger than the {self._max_bytes:,} bytes that Strapi takes. {_BODY_ADVICE}")
         answered = slot if self._type.drafts else "draft"
-        reply = await table.populated(
-            "PUT" if self._id or self._type.singleton else "POST",
-            table.address(self._id),
-            [f"status={answered}", table.in_locale(locale)],
-            data,
-            repeatable=draft is not None,  # PostgreSQL lets two requests that overlap both create the locale
-        )
+        method, address = "PUT" if self._id or self._type.singleton else "POST", table.address(self._id)
+        terms = [f"status={answered}", table.in_locale(locale)]
+        repeatable = draft is not None  # PostgreSQL lets two requests that overlap both create the locale
+        if self._reads_later:
+            reply = await table.client.request(method, url(address, terms), json={"data": data}, repeatable=repeatable)
+        else:
+            reply = await table.populated(method, address, terms, data, repeatable)
         if reply.status == 404 and self._id:
             raise _Gone
         if not reply.ok:
@@ -261,7 +274,10 @@ class DocumentWriter:
             self._id = raw["documentId"]
             self._created(self._id)
         earlier = dict(self._rows)
-        await self._record(locale, answered, goal, raw)
+        if self._reads_later:
+            self._rows |= {(locale, each): goal for each in ("draft", slot if self._type.drafts else "published")}
+        else:
+            await self._record(locale, answered, goal, raw)
         await self._follow_siblings(locale, answered, goal, earlier)
 
     async def _follow_siblings(self, locale: str, slot: Slot, goal: Row, earlier: Rows) -> None:
@@ -271,21 +287,24 @@ class DocumentWriter:
             return
         fields = goal.version.fields
         marked = all(row.marker == goal.marker for row in earlier.values())
-        # Each locale links to its own row of a target, so to Strapi a shared link never looks the same in two.
-        linked = any(_link_types(fields.get(name)) - {ASSETS} for name in self._shared)
-        if linked or not marked or self._unsettled(fields, earlier):
+        if self._shares_links(fields) or not marked or self._unsettled(fields, earlier):
             self._outdated.add(slot)
-        elif self._unseen_shared or self._table.always_touches_siblings:
+        elif self._reads_later or self._unseen_shared or self._table.always_touches_siblings:
             self._inexact.add(slot)
         elif self._table.always_touches_siblings is None:
             await self._read(slot)
             self._table.always_touches_siblings = any(self._rows.get(key) != row for key, row in siblings.items())
 
+    def _shares_links(self, fields: Fields) -> bool:
+        """Each locale links to its own row of a target, so to Strapi a shared link never looks the same in two."""
+        values = (leaf for name in self._shared for leaf in leaves(fields.get(name)))
+        return any(isinstance(value, Ref) and value.type != ASSETS for value in values)
+
     async def _data(self, locale: str, goal: Row, names: list[str], temporary: bool) -> Raw:
         table, draft = self._table, self._rows.get((locale, "draft"))
         with_ids: Raw = {}
         if draft and self._guarded.intersection(names):
-            rows = await table.rows_of(self._id, "draft")
+            rows = await table.rows_of([self._id], "draft")
             with_ids = next((raw for raw in rows if table.locale_of(raw) == locale), {})
         held = [row.version.fields for row in self._before.values()]
         encoder = Encoder(table.schema.shapes, table.decoders, held, temporary)
@@ -325,11 +344,18 @@ class DocumentWriter:
             raise _Gone
 
     async def _read(self, slot: Slot) -> None:
-        fresh = self._table.rows_by_key(await self._table.rows_of(self._id, slot), slot)
+        fresh = self._table.rows_by_key(await self._table.rows_of([self._id], slot), slot)
         others = {key: row for key, row in self._rows.items() if key[1] != slot and self._type.drafts}
         self._rows = others | fresh
         self._outdated.discard(slot)
         self._inexact.discard(slot)
+
+    async def _read_with_others(self) -> None:
+        self._rows, self._outdated, self._inexact = {}, set(), set()
+        for slot, raws in (await self._read_back.rows_of(self._table, self._id)).items():
+            self._rows |= self._table.rows_by_key(raws, slot)
+        if not self._rows:
+            raise _Gone
 
     def _check_locale(self, locale: str) -> None:
         """Strapi would store any code, and show the entry nowhere."""
@@ -359,10 +385,6 @@ def _rows(document: Document | None) -> Rows:
         for slot in SLOTS
         if (version := localization.version(slot)) and not (slot == "draft" and version.stamp)
     }
-
-
-def _link_types(value: Value) -> set[str]:
-    return {leaf.type for leaf in leaves(value) if isinstance(leaf, Ref)}
 
 
 def _advice(status: int, refusal: str) -> str:

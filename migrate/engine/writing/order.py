@@ -3,10 +3,18 @@
 import heapq
 from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable, Mapping
+from typing import NamedTuple
 
 import anyio
 
 Needs = Mapping[int, tuple[int, ...]]
+
+
+class Turn(NamedTuple):
+    """What a visit may give up before it ends."""
+
+    release_dependents: Callable[[], None]
+    make_room: Callable[[], None]  # it no longer counts among those that run at once
 
 
 def cycle_breakers(needs: Needs) -> set[int]:
@@ -62,19 +70,16 @@ def _leading_to(keys: set[int], needs: Needs) -> set[int]:
 
 async def run_in_order(
     needs: Needs,
-    visit: Callable[[int, bool, Callable[[], None]], Awaitable[None]],
+    visit: Callable[[int, bool, Turn], Awaitable[None]],
     at_once: int,
     stopping: Callable[[], bool],
 ) -> bool:
-    """Calls `visit(key, early, release)`, twice for a cycle's breakers. Returns whether all were visited.
-
-    A visit may call `release` to let its dependents start before it ends.
-    """
+    """Calls `visit(key, early, turn)`, twice for a cycle's breakers. Returns whether all were visited."""
     breakers = cycle_breakers(needs)
     tangled = _leading_to(breakers, needs)
     blockers: dict[int, int] = {}  # by visit: a key, or its negative for a breaker's second
     dependents: defaultdict[int, list[int]] = defaultdict(list)
-    turns: dict[int, None] = {}  # each after those that it waits for
+    listed: dict[int, None] = {}  # each after those that it waits for
     for key, targets in needs.items():
         awaited = [target for target in targets if target in needs and target != key]
         # A breaker's first visit still waits for all that leads to no cycle, such as its assets and its author.
@@ -88,11 +93,11 @@ async def run_in_order(
                 dependents[target].append(waiter)
             if count := len(before) + (waiter < 0):
                 blockers[waiter] = count
-            turns |= dict.fromkeys((*before, waiter))
+            listed |= dict.fromkeys((*before, waiter))
     # What one document needs goes together, so that it can follow early; what nothing needs goes last.
-    ready = deque(turn for turn in turns if turn not in blockers)
-    del turns
-    running, woken = 0, anyio.Event()
+    ready = deque(each for each in listed if each not in blockers)
+    del listed
+    running, busy, woken = set[int](), set[int](), anyio.Event()
 
     def unblock(waiters: list[int]) -> None:
         for waiter in waiters:
@@ -103,18 +108,24 @@ async def run_in_order(
                 ready.appendleft(waiter)
         woken.set()
 
-    async def work(turn: int) -> None:
-        nonlocal running
-        await visit(abs(turn), turn in breakers, lambda: unblock(dependents.pop(turn, [])))
-        running -= 1
-        unblock(dependents.pop(turn, []) + ([-turn] if turn in breakers else []))
+    def make_room(number: int) -> None:
+        busy.discard(number)
+        woken.set()
+
+    async def work(number: int) -> None:
+        turn = Turn(lambda: unblock(dependents.pop(number, [])), lambda: make_room(number))
+        await visit(abs(number), number in breakers, turn)
+        running.remove(number)
+        make_room(number)
+        unblock(dependents.pop(number, []) + ([-number] if number in breakers else []))
 
     async with anyio.create_task_group() as tasks:
         while True:
             woken = anyio.Event()
-            while ready and running < at_once and not stopping():
-                running += 1
-                tasks.start_soon(work, ready.popleft())
+            while ready and len(busy) < at_once and not stopping():
+                running.add(number := ready.popleft())
+                busy.add(number)
+                tasks.start_soon(work, number)
             if not running:
                 return not (ready or blockers)
             await woken.wait()

@@ -1,13 +1,12 @@
 """Visits every document that the survey found, then those that the run itself has given a reason to look again."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from migrate.engine.controls import INTERRUPTED, Controls
 from migrate.engine.planning.case import Seed
 from migrate.engine.survey import Survey
 from migrate.engine.workspace import Workspace
-from migrate.engine.writing.order import run_in_order
+from migrate.engine.writing.order import Turn, run_in_order
 from migrate.engine.writing.visit import Visit
 from migrate.errors import MigrateError
 from migrate.journal.stage import digest
@@ -46,17 +45,17 @@ class Queue:
         if not await run_in_order(needs, self._visit, at_once, self.controls.stop.is_set):
             raise MigrateError(INTERRUPTED)
 
-    async def _visit(self, key: int, early: bool, release: Callable[[], None]) -> None:
+    async def _visit(self, key: int, early: bool, turn: Turn) -> None:
         # One stack refuses an empty required link, another a link to nothing.
         seeds: tuple[Seed, ...] = ("with stand-ins", "bare") if early and self.survey.seeds(key) else ("",)
         for seed in seeds:
-            await Visit(self.work, self.run, key, seed, self.reviewed, release).carry_out()
+            await Visit(self.work, self.run, key, seed, self.reviewed, turn).carry_out()
             if not self._failed(key):
                 break
         self._advance(not early)
         for side in BOTH:
             if locales := self.survey.going_live.pop((key, side), None):
-                release()
+                turn.release_dependents()
                 await self.work.stores.publish_ahead(side, self.work.stage.pair(key).refs[side], locales)
 
     def _failed(self, key: int) -> bool:

@@ -17,6 +17,7 @@ from migrate.engine.planning.dropped_links import exposed_by
 from migrate.engine.planning.operations import combined, is_removal, operations
 from migrate.engine.scan import missing_file_setting
 from migrate.engine.workspace import Halted, Planned, Workspace
+from migrate.engine.writing.order import Turn
 from migrate.errors import FileMissing, ItemError, Rejected
 from migrate.journal.records import Intent, Link, Write, settlement
 from migrate.journal.stage import digest
@@ -37,9 +38,9 @@ class Visit:
     work: Workspace
     run: str
     key: int
-    seed: Seed = ""
-    reviewed: bool = False  # it comes from a saved plan, so it may not be planned afresh
-    release: Callable[[], None] = lambda: None
+    seed: Seed
+    reviewed: bool  # it comes from a saved plan, so it may not be planned afresh
+    turn: Turn
 
     async def carry_out(self) -> None:
         work = self.work
@@ -73,7 +74,9 @@ class Visit:
             wanted = planned.plan.wanted[side]
             assert wanted
             try:
-                results[side] = await work.stores.write(self.run, side, results[side], wanted, self._on_created(side))
+                results[side] = await work.stores.write(
+                    self.run, side, results[side], wanted, self._on_created(side), self.turn.make_room
+                )
             except ItemError as error:
                 await self._failed(planned, side, (results[0], results[1]), item, error)
                 return False
@@ -113,7 +116,7 @@ class Visit:
                 work.journal.save_link(replace(link, refs=refs))
                 work.journal.save_write(self.run, replace(write, after=replace(write.after, id=document_id)))
             if not work.traits[side].strict_links and refs[side].type != ASSETS:
-                self.release()
+                self.turn.release_dependents()
 
         return note
 

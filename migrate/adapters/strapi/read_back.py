@@ -1,0 +1,76 @@
+"""Reads new documents back several at a time.
+
+Strapi takes about as long to list eight populated documents as one, while a populated answer slows every write.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+
+import anyio
+
+from migrate.adapters.strapi.schema import Raw
+from migrate.adapters.strapi.table import Table
+from migrate.errors import ItemError
+from migrate.model.document import Slot
+
+_MOST = 16  # ids in one query, for which the address leaves room
+_LINGER = 1.0  # seconds; until a document is read, an edit of it cannot be told from what Strapi made of the write
+_MOMENT = 0.02  # seconds in which the next document starts
+_BUSY = 2  # other writers; with fewer, a batch would hardly fill
+
+
+@dataclass
+class _Batch:
+    ids: list[str] = field(default_factory=list)
+    done: anyio.Event = field(default_factory=anyio.Event)
+    rows: dict[Slot, list[Raw]] | None = None
+
+
+class ReadBack:
+    """There is no background task: the first of a batch reads for all."""
+
+    def __init__(self) -> None:
+        self._writers = 0
+        self._open: dict[Table, _Batch] = {}
+
+    @property
+    def is_worthwhile(self) -> bool:
+        return self._writers >= _BUSY or bool(self._open)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        self._writers += 1
+        try:
+            yield
+        finally:
+            self._writers -= 1
+
+    async def rows_of(self, table: Table, document_id: str) -> dict[Slot, list[Raw]]:
+        batch = self._open.setdefault(table, _Batch())
+        batch.ids.append(document_id)
+        if len(batch.ids) == _MOST:
+            del self._open[table]
+        if len(batch.ids) == 1:
+            await self._read(table, batch)
+        await batch.done.wait()
+        if batch.rows is None:  # together they were too large, or the one that read for all was stopped
+            return {slot: await table.rows_of([document_id], slot) for slot in table.slots}
+        return {slot: [row for row in rows if row["documentId"] == document_id] for slot, rows in batch.rows.items()}
+
+    async def _read(self, table: Table, batch: _Batch) -> None:
+        try:
+            for _ in range(int(_LINGER / _MOMENT)):
+                await anyio.sleep(_MOMENT)
+                if len(batch.ids) == _MOST or not self._writers:
+                    break
+            self._close(table, batch)
+            with suppress(ItemError):
+                batch.rows = {slot: await table.rows_of(batch.ids, slot) for slot in table.slots}
+        finally:
+            self._close(table, batch)
+            batch.done.set()
+
+    def _close(self, table: Table, batch: _Batch) -> None:
+        if self._open.get(table) is batch:
+            del self._open[table]
