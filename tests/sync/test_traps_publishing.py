@@ -115,6 +115,25 @@ def test_a_reference_list_is_only_reordered(world):
     assert [uids(each["related"]) for each in both_versions(world, uid)] == [[b, c, a]] * 2
 
 
+@pytest.mark.parametrize(("at_first", "crash"), [(True, 0), *((False, write) for write in range(7))])
+def test_entries_whose_drafts_alone_link_to_each_other_publish_no_link(world, at_first, crash):
+    first, second = (world.add("article", title, publish=True) for title in ("First", "Second"))
+    if not at_first:
+        world.sync()
+        world.stack.update("article", first, {"summary": "live"})
+        world.stack.publish("article", first)
+    world.stack.update("article", first, {"related": [link(second)]})
+    world.stack.update("article", second, {"related": [link(first)]})
+    if crash:
+        world.crashes("sync", at_write=crash)
+    world.sync()
+    for uid, other in ((first, "Second"), (second, "First")):
+        assert titles(world.copy_of("article", uid)["related"]) == [other]
+        assert world.live_copy_of("article", uid)["related"] == []
+        assert not world.stack.published("article", uid).get("related")
+        assert len(world.stack.get("article", uid)["related"]) == 1
+
+
 def test_a_file_goes_live_as_it_arrives_and_only_where_a_live_entry_shows_it(world):
     shown, drafted, _ = (world.strapi.upload(f"{n}.png", png(n))["id"] for n in range(3))
     world.add_in_strapi("article", "Live", locale=FR, image=shown, publish=True)

@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
-from migrate.engine.compare import arrived, refs_in
+from msgspec.structs import replace
+
+from migrate.engine.compare import arrived, refs_in, same_version
 from migrate.engine.merging.scene import Scene
+from migrate.engine.planning.bases import version_of
 from migrate.engine.world import World
 from migrate.journal.records import LocaleBase, Wait
 from migrate.model.document import Document, Localization
@@ -66,3 +69,13 @@ def exposed_by(world: World, side: Side, target: Document) -> Iterator[Ref]:
             if each.draft and each.published and target.ref in refs_in(each.draft.fields.get(name)):
                 if target.ref not in refs_in(each.published.fields.get(name)):
                     yield ref
+
+
+def without_newer_drafts(current: Document | None, wanted: Document) -> Document:
+    """`wanted` as it stands when its changed published versions are written, and their drafts not yet."""
+    published = {
+        code: replace(each, draft=each.published)
+        for code, each in wanted.locales.items()
+        if each.published and not same_version(each.published, version_of(current, code, "published"))
+    }
+    return replace(wanted, locales=wanted.locales | published)

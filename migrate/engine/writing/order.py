@@ -17,6 +17,9 @@ class Turn(NamedTuple):
     make_room: Callable[[], None]  # it no longer counts among those that run at once
 
 
+UNORDERED = Turn(lambda: None, lambda: None)
+
+
 def cycle_breakers(needs: Needs) -> set[int]:
     """A small set of documents that, written once before their targets exist, leave no cycle."""
     outgoing = {key: set(targets) for key, targets in needs.items() if targets}

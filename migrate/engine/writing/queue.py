@@ -30,10 +30,24 @@ class Queue:
         await self._visit_all([key for key in survey.needs if key not in survey.removing])
         await self._visit_all([key for key in survey.needs if key in survey.removing])
         self._advance = lambda steps: None
-        for _ in range(_REVISITS if survey.writing else 0):
-            if not (again := self._no_longer_waiting() | await self._exposed()):
+        for revisit in range(_REVISITS if survey.writing else 0):
+            exposed = await self._exposed()
+            if revisit:  # taking one link out has made another live
+                await self._repair_together(exposed)
+            if not (again := self._no_longer_waiting() | exposed):
                 return
             await self._visit_all(sorted(again))
+
+    async def _repair_together(self, exposed: set[int]) -> None:
+        """Entries whose drafts alone link to each other would expose each other for ever, so all publish first."""
+        halfway = set[int]()
+        while keys := exposed - halfway:
+            for key in sorted(keys):
+                await Visit(self.work, self.run, key, self.reviewed, halfway=True).carry_out()
+            halfway |= keys
+            exposed = await self._exposed()
+        for key in sorted(halfway):
+            await Visit(self.work, self.run, key, self.reviewed).carry_out()
 
     async def _visit_all(self, keys: list[int]) -> None:
         work, survey = self.work, self.survey
@@ -49,7 +63,7 @@ class Queue:
         # One stack refuses an empty required link, another a link to nothing.
         seeds: tuple[Seed, ...] = ("with stand-ins", "bare") if early and self.survey.seeds(key) else ("",)
         for seed in seeds:
-            await Visit(self.work, self.run, key, seed, self.reviewed, turn).carry_out()
+            await Visit(self.work, self.run, key, self.reviewed, turn, seed).carry_out()
             if not self._failed(key):
                 break
         self._advance(not early)

@@ -13,11 +13,11 @@ from migrate.engine.merging.scene import MISSED_LINKS
 from migrate.engine.planning import inspection
 from migrate.engine.planning.bases import next_base, version_of
 from migrate.engine.planning.case import Seed
-from migrate.engine.planning.dropped_links import exposed_by
+from migrate.engine.planning.dropped_links import exposed_by, without_newer_drafts
 from migrate.engine.planning.operations import combined, is_removal, operations
 from migrate.engine.scan import missing_file_setting
 from migrate.engine.workspace import Halted, Planned, Workspace
-from migrate.engine.writing.order import Turn
+from migrate.engine.writing.order import UNORDERED, Turn
 from migrate.errors import FileMissing, ItemError, Rejected
 from migrate.journal.records import Intent, Link, Write, settlement
 from migrate.journal.stage import digest
@@ -38,9 +38,10 @@ class Visit:
     work: Workspace
     run: str
     key: int
-    seed: Seed
     reviewed: bool  # it comes from a saved plan, so it may not be planned afresh
-    turn: Turn
+    turn: Turn = UNORDERED
+    seed: Seed = ""
+    halfway: bool = False  # it stops once it has published, as a crash would; the next visit writes the drafts
 
     async def carry_out(self) -> None:
         work = self.work
@@ -73,6 +74,8 @@ class Visit:
         for side in planned.written:
             wanted = planned.plan.wanted[side]
             assert wanted
+            if halfway := self.halfway and planned.written == [side] and work.traits[side].strict_links:
+                wanted = without_newer_drafts(planned.actual[side], wanted)
             try:
                 results[side] = await work.stores.write(
                     self.run, side, results[side], wanted, self._on_created(side), self.turn.make_room
@@ -89,6 +92,8 @@ class Visit:
                 and any(each.action == "publish" for each in item.operations)
             ):
                 work.exposed.update((side, ref) for ref in exposed_by(work.world, side, result))
+            if halfway:
+                return False
         self._report(replace(item, losses=losses))
         complete = self._record_outcome(planned, (results[0], results[1]))
         return bool(planned.written) and not self.seed and (planned.plan.owes_marker or not complete)
