@@ -22,7 +22,7 @@ class Survey:
     work: Workspace
     allows: Callable[[Paired], bool]  # a saved plan admits only what it lists
     needs: dict[int, tuple[int, ...]] = field(default_factory=dict)  # each pair to visit, with the pairs it links to
-    writing: set[int] = field(default_factory=set)
+    writing: dict[int, Side] = field(default_factory=dict)  # each with the first side that is written
     removals: Counter[bool] = field(default_factory=Counter)  # of assets (True) and of entries
     removing: set[int] = field(default_factory=set)
     # By asset and the side that it is yet to reach, the locales in which a published version is to show it.
@@ -54,9 +54,9 @@ class Survey:
                 await anyio.lowlevel.checkpoint()
             work.world.foresight = True
             for link in waiting:
-                if link.key not in self.needs and any(self.is_over(wait) for wait in link.waits):
+                if link.key not in self.needs and (over := next(filter(self.is_over, link.waits), None)):
                     self._add(link.key)
-                    self.writing.add(link.key)
+                    self.writing[link.key] = over.side
             work.world.foresight = False
             if not self._queue:
                 return
@@ -80,7 +80,7 @@ class Survey:
             return  # the visit reports it
         self.needs[key] = tuple({*self.needs[key], *self._follow(planned.plan.findings.waits)})
         if planned.written:
-            self.writing.add(key)
+            self.writing[key] = planned.written[0]
             self._foresee(planned)
 
     def _foresee(self, planned: Planned) -> None:

@@ -1,4 +1,5 @@
 from graphlib import TopologicalSorter
+from itertools import takewhile
 
 import anyio
 import anyio.lowlevel
@@ -12,7 +13,7 @@ graphs = st.dictionaries(keys, st.lists(keys, max_size=3, unique=True).map(tuple
 seeded = settings(derandomize=True, database=None, deadline=None)
 
 
-def visits(needs, at_once=3, stopping=lambda log: False):
+def visits(needs, at_once=(3,), lane_of=lambda key: 0, stopping=lambda log: False):
     log = []
 
     async def visit(key, early, turn):
@@ -20,7 +21,7 @@ def visits(needs, at_once=3, stopping=lambda log: False):
         await anyio.lowlevel.checkpoint()
         log.append(("end", key, early))
 
-    return anyio.run(run_in_order, needs, visit, at_once, lambda: stopping(log)), log
+    return anyio.run(run_in_order, needs, visit, at_once, lane_of, lambda: stopping(log)), log
 
 
 @seeded
@@ -53,7 +54,7 @@ def test_a_cycle_begins_only_once_all_that_is_outside_it_is_there():
 
 
 def test_a_document_follows_its_own_files_and_files_that_nothing_needs_go_last():
-    _, log = visits({1: (4, 6), 2: (5,), 3: (), 4: (), 5: (), 6: ()}, at_once=1)
+    _, log = visits({1: (4, 6), 2: (5,), 3: (), 4: (), 5: (), 6: ()}, at_once=(1,))
     assert [key for event, key, _ in log if event == "start"] == [4, 6, 1, 5, 2, 3]
 
 
@@ -71,10 +72,15 @@ def test_a_visit_that_makes_room_lets_others_start_but_not_its_dependents():
             other_ended.set()
 
         with anyio.fail_after(10):
-            return await run_in_order({1: (), 2: (1,), 3: ()}, visit, 1, bool)
+            return await run_in_order({1: (), 2: (1,), 3: ()}, visit, [1], lambda key: 0, bool)
 
     assert anyio.run(run)
     assert ended == [3, 1, 2]
+
+
+def test_each_lane_has_its_own_limit():
+    _, log = visits(dict.fromkeys(range(1, 9), ()), at_once=(3, 1), lane_of=lambda key: key % 2)
+    assert [key for _, key, _ in takewhile(lambda each: each[0] == "start", log)] == [2, 4, 6, 1]
 
 
 def test_a_stop_lets_begun_visits_end_and_begins_no_other():

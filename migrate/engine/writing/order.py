@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict, deque
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import anyio
@@ -74,10 +74,14 @@ def _leading_to(keys: set[int], needs: Needs) -> set[int]:
 async def run_in_order(
     needs: Needs,
     visit: Callable[[int, bool, Turn], Awaitable[None]],
-    at_once: int,
+    at_once: Sequence[int],
+    lane_of: Callable[[int], int],
     stopping: Callable[[], bool],
 ) -> bool:
-    """Calls `visit(key, early, turn)`, twice for a cycle's breakers. Returns whether all were visited."""
+    """Calls `visit(key, early, turn)`, twice for a cycle's breakers. Returns whether all were visited.
+
+    Each key belongs to a lane, and `at_once` says how many of each lane run together.
+    """
     breakers = cycle_breakers(needs)
     tangled = _leading_to(breakers, needs)
     blockers: dict[int, int] = {}  # by visit: a key, or its negative for a breaker's second
@@ -97,22 +101,23 @@ async def run_in_order(
             if count := len(before) + (waiter < 0):
                 blockers[waiter] = count
             listed |= dict.fromkeys((*before, waiter))
-    # What one document needs goes together, so that it can follow early; what nothing needs goes last.
-    ready = deque(each for each in listed if each not in blockers)
+    # What one document needs goes together and it follows at once, so publishing starts early. Unused assets go last.
+    ready = [deque[int]() for _ in at_once]
+    for number in (each for each in listed if each not in blockers):
+        ready[lane_of(abs(number))].append(number)
     del listed
-    running, busy, woken = set[int](), set[int](), anyio.Event()
+    running, busy, woken = set[int](), [set[int]() for _ in at_once], anyio.Event()
 
     def unblock(waiters: list[int]) -> None:
         for waiter in waiters:
             blockers[waiter] -= 1
             if not blockers[waiter]:
                 del blockers[waiter]
-                # Entries go ahead of assets that nothing waits for yet, so that publishing starts early.
-                ready.appendleft(waiter)
+                ready[lane_of(abs(waiter))].appendleft(waiter)
         woken.set()
 
     def make_room(number: int) -> None:
-        busy.discard(number)
+        busy[lane_of(abs(number))].discard(number)
         woken.set()
 
     async def work(number: int) -> None:
@@ -125,11 +130,12 @@ async def run_in_order(
     async with anyio.create_task_group() as tasks:
         while True:
             woken = anyio.Event()
-            while ready and len(busy) < at_once and not stopping():
-                running.add(number := ready.popleft())
-                busy.add(number)
-                tasks.start_soon(work, number)
+            for lane, most in enumerate(at_once):
+                while ready[lane] and len(busy[lane]) < most and not stopping():
+                    running.add(number := ready[lane].popleft())
+                    busy[lane].add(number)
+                    tasks.start_soon(work, number)
             if not running:
-                return not (ready or blockers)
+                return not (any(ready) or blockers)
             await woken.wait()
     return False

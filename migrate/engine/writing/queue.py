@@ -51,12 +51,13 @@ class Queue:
 
     async def _visit_all(self, keys: list[int]) -> None:
         work, survey = self.work, self.survey
-        at_once = max(
-            traits.in_flight for traits, writable in zip(work.traits, work.policy.writable, strict=True) if writable
-        )
         # Only a document that gets written is worth waiting for.
         needs = {key: tuple(each for each in survey.needs.get(key, ()) if each in survey.writing) for key in keys}
-        if not await run_in_order(needs, self._visit, at_once, self.controls.stop.is_set):
+        # Each side has its lane: more writes than a side can take would wait between their last look and their write.
+        at_once, usual = [traits.in_flight for traits in work.traits], work.policy.writable.index(True)
+        if not await run_in_order(
+            needs, self._visit, at_once, lambda key: survey.writing.get(key, usual), self.controls.stop.is_set
+        ):
             raise MigrateError(INTERRUPTED)
 
     async def _visit(self, key: int, early: bool, turn: Turn) -> None:
