@@ -12,6 +12,10 @@ MigrateError
     └── OutcomeUnknown  no clear answer came; the write may or may not have happened
 """
 
+from typing import TypeVar
+
+E = TypeVar("E", bound=BaseException)
+
 
 class MigrateError(Exception):
     """The message names the cause and the next step, and is shown as it is."""
@@ -55,6 +59,7 @@ class OutcomeUnknown(ItemError):
     pass
 
 
-def first_error(error: BaseException) -> BaseException:
+def first_error(group: BaseExceptionGroup[E]) -> E:
     """Workers fail together, mostly for one reason."""
-    return first_error(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+    first = group.exceptions[0]
+    return first_error(first) if isinstance(first, BaseExceptionGroup) else first

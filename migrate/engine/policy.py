@@ -22,10 +22,6 @@ class Policy:
     def writable(self) -> Pair[bool]:
         return (not self.compare and self.to != 1, not self.compare and self.to != 0)
 
-    @property
-    def narrowed(self) -> bool:
-        return bool(self.types or self.locales or self.entries)
-
 
 @dataclass(frozen=True)
 class Guards:

@@ -21,7 +21,7 @@ from migrate.engine.survey import Survey
 from migrate.engine.workspace import Halted, Workspace
 from migrate.engine.writing.queue import Queue
 from migrate.engine.writing.visit import refuse_if_unfit
-from migrate.errors import GuardTripped, MigrateError, UsageError
+from migrate.errors import GuardTripped, MigrateError, UsageError, first_error
 from migrate.journal.history import now
 from migrate.journal.tables import Run
 from migrate.model.report import Item, Report, Totals
@@ -43,7 +43,7 @@ async def reporting(work: Workspace, command: str, *, dry_run: bool) -> AsyncIte
         try:
             yield report, run
         except* MigrateError as group:
-            failure = _first(group)
+            failure = first_error(group)
         for item in report.items:
             report.totals.add(item)
         report.seconds = time.monotonic() - started
@@ -62,11 +62,6 @@ async def reporting(work: Workspace, command: str, *, dry_run: bool) -> AsyncIte
         if run:
             work.journal.history.finish(run, report)
         log.info("finished", exit_code=report.exit_code, operations=totals.operations.total(), failed=totals.failed)
-
-
-def _first(group: BaseExceptionGroup[MigrateError]) -> MigrateError:
-    first = group.exceptions[0]
-    return _first(first) if isinstance(first, BaseExceptionGroup) else first
 
 
 async def execute(

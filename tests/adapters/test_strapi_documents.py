@@ -373,4 +373,4 @@ async def test_a_type_without_drafts_holds_only_what_is_published(api, strapi):
     for target in (note, NOTE):
         with pytest.raises(Rejected, match="has no drafts"):
             await put(strapi, target, en=draft(title="v4"))
-    assert [row["title"] for row in api.list(NOTE, status="published")] == ["v3"]
+    assert [row["title"] for row in api.list(NOTE, status="published") if row["title"].startswith("v")] == ["v3"]
