@@ -1,7 +1,7 @@
 """When two values of one side are the same."""
 
 from migrate import richtext
-from migrate.model.document import SLOTS, Document, Version
+from migrate.model.document import Version
 from migrate.model.values import Fields, File, Group, Ref, RichText, Value, leaves
 
 _SIZE_ROUNDING = 10  # bytes; see Asset.size
@@ -37,11 +37,6 @@ def same_version(a: Version | None, b: Version | None) -> bool:
 
 def refs_in(value: Value) -> list[Ref]:
     return [leaf for leaf in leaves(value) if isinstance(leaf, Ref)]
-
-
-def count_links(document: Document | None) -> int:
-    versions = (each.version(slot) for each in document.locales.values() for slot in SLOTS) if document else ()
-    return sum(len(refs_in(Group(version.fields))) for version in versions if version)
 
 
 def without_links(value: Value) -> Value:

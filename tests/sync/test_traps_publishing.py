@@ -1,8 +1,11 @@
 """Faults that users of both systems and their import tools have reported: publishing and references."""
 
+from unittest import mock
+
 import anyio
 import pytest
 
+from migrate.engine.workspace import Workspace
 from tests.sync.model import EN, FR
 from tests.sync.world import link, noted, png, titles
 
@@ -99,6 +102,24 @@ def test_a_list_with_a_draft_in_it_is_whole_once_that_is_published(world):
     world.stack.publish("article", b)
     world.sync()
     assert titles(world.live_copy_of("article", uid)["related"]) == ["A", "B", "C"]
+
+
+@pytest.mark.parametrize("foreseen", [True, False])
+def test_an_entry_is_planned_again_only_if_a_link_dropped_unforeseen(world, foreseen):
+    target = world.add("article", "Target", publish=not foreseen)
+    world.sync()
+    uid = world.add("article", "List", related=[link(target)], publish=True)
+
+    async def unpublish_first(request, send):
+        if request.method == "POST" and not foreseen:
+            world.strapi.unpublish("article", world.document_id("article", target))
+        return await send(request)
+
+    world.cli("run", "--to", "strapi", intercept=unpublish_first).expect(0)
+    assert world.live_copy_of("article", uid)["related"] == []
+    with mock.patch.object(Workspace, "plan", autospec=True, side_effect=Workspace.plan) as plan:
+        world.cli("sync", "--entry", uid).expect(0)
+    assert plan.called != foreseen
 
 
 def test_a_reference_list_is_only_reordered(world):

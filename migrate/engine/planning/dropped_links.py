@@ -1,5 +1,6 @@
 """Where a side with strict links changes the links of a published version by itself."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
@@ -11,9 +12,9 @@ from migrate.engine.merging.scene import Scene
 from migrate.engine.planning.bases import version_of
 from migrate.engine.world import World
 from migrate.journal.records import LocaleBase, Wait
-from migrate.model.document import Document, Localization
+from migrate.model.document import SLOTS, Document, Localization, Slot
 from migrate.model.sides import Side
-from migrate.model.values import Fields, Ref
+from migrate.model.values import Fields, Group, Ref
 
 
 class Dropped(NamedTuple):
@@ -56,6 +57,24 @@ def still_dropped(scene: Scene, side: Side, dropped: Dropped) -> list[str]:
         if len(down) == len(keys) or not scene.writable[side]:
             names.append(name)
     return names
+
+
+def all_foreseen(world: World, side: Side, wanted: Document | None, result: Document | None, waits: set[Wait]) -> bool:
+    """Whether a write left the links that were sent, but for those whose target is waited for."""
+    sent, held = _links(wanted), _links(result)
+    return held <= sent and all(
+        (original := world.counterpart(side, ref)) and Wait(side, original, locale, slot) in waits
+        for locale, slot, ref in sent - held
+    )
+
+
+def _links(document: Document | None) -> Counter[tuple[str, Slot, Ref]]:
+    return Counter(
+        (code, slot, ref)
+        for code, slot in product(document.locales if document else (), SLOTS)
+        if (version := version_of(document, code, slot))
+        for ref in refs_in(Group(version.fields))
+    )
 
 
 def exposed_by(world: World, side: Side, target: Document) -> Iterator[Ref]:

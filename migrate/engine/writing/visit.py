@@ -8,12 +8,12 @@ import structlog
 from msgspec.structs import replace
 
 from migrate.engine import assets
-from migrate.engine.compare import arrived, count_links, same_version
+from migrate.engine.compare import arrived, same_version
 from migrate.engine.merging.scene import MISSED_LINKS
 from migrate.engine.planning import inspection
 from migrate.engine.planning.bases import next_base, version_of
 from migrate.engine.planning.case import Seed
-from migrate.engine.planning.dropped_links import exposed_by, without_newer_drafts
+from migrate.engine.planning.dropped_links import all_foreseen, exposed_by, without_newer_drafts
 from migrate.engine.planning.operations import combined, is_removal, operations
 from migrate.engine.scan import missing_file_setting
 from migrate.engine.workspace import Halted, Planned, Workspace
@@ -166,7 +166,10 @@ class Visit:
         work, case, plan = self.work, planned.case, planned.plan
         base, complete = next_base(case, plan, results)
         # A link that did not hold may have lost its target this very moment; the next run finds out what to wait for.
-        linked = all(count_links(results[side]) == count_links(plan.wanted[side]) for side in planned.written)
+        linked = all(
+            all_foreseen(work.world, side, plan.wanted[side], results[side], plan.findings.waits)
+            for side in planned.written
+        )
         done = plan.settled and complete and linked
         settled = settlement((digest(results[0]), digest(results[1])), case.rules) if done else ""
         link = Link(self.key, work.stage.pair(self.key).refs, base, None, settled)
