@@ -95,7 +95,7 @@ def _close(screen: _Screen, outcome: demo.Outcome, setup: list[str]) -> None:
     screen.show("note", "The servers have stopped, and the project is kept. To bring it back:")
     for command in (*_activation(), *setup, *(f"{server} &" for server in outcome.servers)):
         screen.show("command", command)
-    screen.show("note", "Wait for each to say that it is listening, then try:")
+    screen.show("note", "Wait until every server says that it is listening, then try:")
     for command in outcome.commands:
         screen.show("command", command)
     screen.show("note", f"{outcome.caveat} `jobs` lists the servers, and `kill %1` stops the first.")
