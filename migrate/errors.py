@@ -59,6 +59,10 @@ class OutcomeUnknown(ItemError):
     pass
 
 
+class Unanswered(OutcomeUnknown):
+    """The server itself has said nothing, so it may still be at work."""
+
+
 def first_error(group: BaseExceptionGroup[E]) -> E:
     """Workers fail together, mostly for one reason."""
     first = group.exceptions[0]

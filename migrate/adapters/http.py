@@ -18,7 +18,7 @@ import msgspec
 import structlog
 
 from migrate.adapters.pacing import Budget, Pacer
-from migrate.errors import FileMissing, OutcomeUnknown, Rejected, Unreachable
+from migrate.errors import FileMissing, OutcomeUnknown, Rejected, Unanswered, Unreachable
 from migrate.jsonio import parse_json
 from migrate.limits import MAX_ASSET_BYTES, MAX_RESPONSE_BYTES, MIB
 
@@ -43,6 +43,7 @@ class Network:
     attempts: int = 8
     first_delay: float = 0.1
     max_delay: float = 4.0
+    grace: float = 3.0
     transport: Callable[[], httpx.AsyncBaseTransport] | None = None
 
 
@@ -197,7 +198,8 @@ class Client:
                 self._outage.clear()
                 return result
             if failure.may_have_acted and not repeatable:
-                raise OutcomeUnknown(f"{self.name} gave no clear answer ({failure}).")
+                unknown = Unanswered if failure.status in (None, 502, 504) else OutcomeUnknown
+                raise unknown(f"{self.name} gave no clear answer ({failure}).")
             throttled = failure.status == 429
             # A busy server is not a broken one, and each time-out has been a long wait already.
             failures += 0.25 if throttled else 2 if failure.timed_out else 1

@@ -32,6 +32,7 @@ class Traits:
     checks_drafts: bool  # required, unique and minimum rules bind drafts too
     max_document_bytes: int | None = None  # of one version as JSON
     max_asset_bytes: int | None = None
+    grace: float = 0.0  # seconds in which a small write may still land after its sender has gone
 
 
 @runtime_checkable

@@ -78,6 +78,8 @@ async def execute(
         guards.check_binding(work, limits)
         review = Review(work, reviewed) if reviewed is not None else None
         async with controls.interruptible():
+            if run:
+                await work.stores.stragglers.outlast()
             survey = await _survey(work, limits, controls, report, review)
             if dry_run or review:
                 await _describe(work, survey, controls)
@@ -89,7 +91,8 @@ async def execute(
             with work.journal.checkpoint():
                 guards.bind(work)
                 work.record_rule_sets()
-            await Queue(work, survey, controls, run.id, reviewed=review is not None).drain()
+            async with work.stores.stragglers.watching():
+                await Queue(work, survey, controls, run.id, reviewed=review is not None).drain()
     return report
 
 

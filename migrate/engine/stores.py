@@ -3,7 +3,8 @@
 import hashlib
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from weakref import WeakValueDictionary
@@ -16,7 +17,8 @@ from migrate.adapters.protocols import Sink, Source
 from migrate.engine import assets
 from migrate.engine.compare import arrived, same, same_size
 from migrate.engine.planning.bases import version_of
-from migrate.errors import OutcomeUnknown, Rejected
+from migrate.engine.stragglers import Stragglers, Upload, look_until
+from migrate.errors import OutcomeUnknown, Rejected, Unanswered
 from migrate.journal.journal import Journal
 from migrate.journal.stage import Stage
 from migrate.model.document import SLOTS, Asset, Document
@@ -27,7 +29,7 @@ from migrate.model.values import ASSETS, File, Ref
 log = structlog.get_logger()
 
 _ATTEMPTS = 8
-_SHORTEST_GRACE, _LONGEST_GRACE = 0.05, 60.0
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.05, 60.0
 
 
 def resembles(found: Document, wanted: Document) -> bool:
@@ -51,6 +53,7 @@ class Stores:
     ) -> None:
         """Files pass through `scratch`. Those that a run replaces or deletes stay under `kept`, for undo."""
         self.adapters = adapters
+        self.stragglers = Stragglers(adapters, journal)
         self._schemas = schemas
         self._stage = stage
         self._journal = journal
@@ -106,8 +109,8 @@ class Stores:
                 except OutcomeUnknown as error:
                     log.info("write unanswered", reason=str(error))
                     # A slow server may still be at work on it, so the longer it took, the longer we wait.
-                    await anyio.sleep(min(_LONGEST_GRACE, max(_SHORTEST_GRACE * attempt, time.monotonic() - started)))
-                    if not document_id and (found := await self._find(side, wanted)):
+                    await anyio.sleep(min(_LONGEST_PAUSE, max(_SHORTEST_PAUSE * attempt, time.monotonic() - started)))
+                    if not document_id and (found := await self._outcome_of_create(side, wanted, error)):
                         note_id(found)
                     if attempt == _ATTEMPTS:
                         raise
@@ -134,6 +137,11 @@ class Stores:
         look = repr(fields.get("name") if wanted.type == ASSETS else fields)
         async with self._creating.setdefault(f"{wanted.type} {look}", anyio.Lock()):
             yield
+
+    async def _outcome_of_create(self, side: Side, wanted: Document, error: OutcomeUnknown) -> str | None:
+        size = assets.file_of(wanted).size if wanted.type == ASSETS else 0
+        grace = self.stragglers.grace(side, size) if isinstance(error, Unanswered) else 0
+        return await look_until(time.monotonic() + grace, partial(self._find, side, wanted))
 
     async def _find(self, side: Side, wanted: Document) -> str | None:
         sink, candidates = self._sink(side), list[str]()
@@ -170,8 +178,11 @@ class Stores:
             # A re-encoded copy that nobody has replaced must never take the place of its original.
             known = (await checksum(before), self.reencoded(new.side, new.asset)) if before else ()
             unchanged = bool(known) and await checksum(file) in known
-            asset = await sink.upload(existing, assets.as_asset(wanted), None if unchanged else file)
-            resized = not same_size(asset.size, file.stat().st_size)
+            goal, size = assets.as_asset(wanted), file.stat().st_size
+            upload = Upload(side, goal.name, size, self._stage.assets_named(side, goal.name))
+            with nullcontext() if existing else self.stragglers.sending(upload):
+                asset = await sink.upload(existing, goal, None if unchanged else file)
+            resized = not same_size(asset.size, size)
         if not current:
             created(asset.id)
         document = self.note_asset(side, asset)

@@ -53,7 +53,7 @@ class Intercept(httpx.AsyncHTTPTransport):
 
 
 def connect(server, handle=None, attempts=8, **settings):
-    network = Network(attempts=attempts, first_delay=0.01, transport=handle and (lambda: Intercept(handle)))
+    network = Network(attempts=attempts, first_delay=0.01, grace=0, transport=handle and (lambda: Intercept(handle)))
     given = {"api_key": "sandbox", "token": "sandbox", "token_kind": "management", "environment": "production"}
     return Contentstack(url=server.url, network=network, **given | settings)
 

@@ -58,6 +58,7 @@ class Site:
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.config = self.folder / "config.toml"
+        self.grace = 0.02  # see `Traits`; few tests let a write land late
         (self.folder / ".env").write_text(SECRETS)
 
     def configure(self, **tables):
@@ -73,7 +74,7 @@ class Site:
         """Runs a command here. `await intercept(request, send)` stands in for each request, to inject faults."""
         requests, stdout, stderr = [], io.StringIO(), io.StringIO()
         transport = partial(_Recording, requests, intercept)
-        network = partial(Network, first_delay=0.002, max_delay=0.02, transport=transport)
+        network = partial(Network, first_delay=0.002, max_delay=0.02, grace=self.grace, transport=transport)
         with mock.patch("migrate.project.Network", network), redirect_stdout(stdout), redirect_stderr(stderr):
             try:
                 exit_code = main([*map(str, arguments), "--config", str(self.config)])

@@ -180,7 +180,9 @@ class Wire(httpx.AsyncBaseTransport):
 
 def connect(url, token=TOKEN, **options):
     wire = Wire()
-    adapter = Strapi(url, token, network=Network(attempts=2, first_delay=0.01, transport=lambda: wire), **options)
+    adapter = Strapi(
+        url, token, network=Network(attempts=2, first_delay=0.01, grace=0, transport=lambda: wire), **options
+    )
     adapter.wire = wire
     return adapter
 

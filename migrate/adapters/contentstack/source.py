@@ -79,6 +79,7 @@ class StackSource:
             checks_drafts=True,
             max_document_bytes=MAX_DOCUMENT_BYTES,
             max_asset_bytes=100 * MIB,
+            grace=network.grace,
         )
 
     async def __aenter__(self) -> Self:

@@ -52,6 +52,7 @@ class Strapi:
             checks_drafts=False,
             max_document_bytes=max_document_bytes,
             max_asset_bytes=max_asset_bytes,
+            grace=network.grace,
         )
         self._client = Client("Strapi", self._url, credentials(token), LatencyCap(concurrency), network)
         self._media = MediaLibrary(self._client, asset_hosts, max_asset_bytes)

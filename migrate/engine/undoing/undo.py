@@ -50,11 +50,14 @@ async def undo(work: Workspace, target: Run, limits: Guards, controls: Controls,
         guards.check_binding(work, limits)
         report.notices += [f"This takes back run {target.id} ({target.command}).", _NEXT]
         async with controls.interruptible():
+            if run:
+                await work.stores.stragglers.outlast()
             await scan.scan(work, list(work.mapping.types), controls.progress("Reading", None))
         scope = Scope(work, target.id, unfinished(work.journal)[1] or (run.id if run else ""))
         scope.take()
         if run:
-            target.undone = await _Writer(work, scope, controls).carry_out()
+            async with work.stores.stragglers.watching():
+                target.undone = await _Writer(work, scope, controls).carry_out()
             work.journal.history.save(target)
     return report
 
