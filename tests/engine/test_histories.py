@@ -62,7 +62,7 @@ def machine(tmp_path_factory):
                 self.systems.close()
 
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("error"))
-    with mock.patch("migrate.engine.stores._SHORTEST_GRACE", 0):
+    with mock.patch("migrate.engine.stores._SHORTEST_PAUSE", 0):
         yield InMemory
     structlog.reset_defaults()
 
