@@ -86,6 +86,7 @@ class Site:
 
     def spawn(self, *arguments, **options):
         """Starts a command as a process of its own."""
+        self.grace = Network().grace  # if it is killed, its writes really do land late
         command = [sys.executable, "-m", "migrate", *map(str, arguments), "--config", str(self.config)]
         return subprocess.Popen(
             command, **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
