@@ -8,7 +8,9 @@ MigrateError
 ├── Unreachable       a server or the disk stopped answering; the run ends (exit 1)
 └── ItemError         one document or asset failed; the rest goes on
     ├── Rejected      the server refused it, so nothing changed
-    │   └── FileMissing   an asset is listed, but its server has no file for it
+    │   ├── FileMissing       an asset is listed, but its server has no file for it
+    │   ├── ChangedMeanwhile  a conditional write found that someone had saved since it was read
+    │   └── TypeRefused       the server's routes for a whole type cannot be trusted; other types go on
     └── OutcomeUnknown  no clear answer came; the write may or may not have happened
 """
 
@@ -53,6 +55,22 @@ class Rejected(ItemError):
 
 class FileMissing(Rejected):
     pass
+
+
+class ChangedMeanwhile(Rejected):
+    """`partly_written` says that the side may hold some of what was asked, from this try or an earlier one."""
+
+    def __init__(self, message: str, *, partly_written: bool) -> None:
+        super().__init__(message)
+        self.partly_written = partly_written
+
+
+class TypeRefused(Rejected):
+    """With `still_readable`, only writing is refused, and what the type holds may go on to the other side."""
+
+    def __init__(self, message: str, *, still_readable: bool = False) -> None:
+        super().__init__(message)
+        self.still_readable = still_readable
 
 
 class OutcomeUnknown(ItemError):

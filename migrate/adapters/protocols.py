@@ -33,6 +33,7 @@ class Traits:
     max_document_bytes: int | None = None  # of one version as JSON
     max_asset_bytes: int | None = None
     grace: float = 0.0  # seconds in which a small write may still land after its sender has gone
+    takes_chosen_id: bool = False  # a create is made under `chosen_id`, so repeating it cannot make a second copy
 
 
 @runtime_checkable
@@ -46,6 +47,7 @@ class Source(Protocol):
         """Every document of a type, a page at a time, in flat memory. A page that fails raises; it is never skipped.
 
         A document may come in several parts, each with some of its locales or versions, and a part may come twice.
+        TypeRefused may be raised at any point, also after the last page, and then nothing given may be relied on.
         A side with fallback gives a locale that serves fallback content as inherited="served", with the fallback's
         draft and the version that is live there.
         """
@@ -68,6 +70,14 @@ class Source(Protocol):
 
 
 @runtime_checkable
+class HasNotices(Protocol):
+    """A source with something to tell about a run as a whole."""
+
+    def notices(self) -> list[str]:
+        """What it has learnt so far, in sentences for the report."""
+
+
+@runtime_checkable
 class Sink(Source, Protocol):
     async def check_access(self) -> list[str]:
         """What stands in the way of writing, as far as can be told without changing anything."""
@@ -85,9 +95,11 @@ class Sink(Source, Protocol):
         and with no locale left the result is None. A localization with `published_unknown` keeps what is live.
         Nothing but a wanted published version is ever live, not even for a moment.
 
-        `created` is called with the new id as soon as there is one. The request that creates a document is never
+        `created` is called with the new id as soon as there is one. A create that could make a second copy is never
         repeated: if its outcome is unknown, OutcomeUnknown is raised. When a version is refused, the others are still
         written as far as possible and no draft is left replaced by a published version; then Rejected is raised.
+
+        A side that writes conditionally raises ChangedMeanwhile in place of overwriting a save made since `current`.
 
         `idle` may be called once all is written and the result is only waited for. Another document then starts.
         """
@@ -98,7 +110,7 @@ class Sink(Source, Protocol):
     async def upload(self, current: Asset | None, wanted: Asset, file: Path | None) -> Asset:
         """Create an asset, or give `current` the wanted metadata and, with `file`, new bytes.
 
-        A create is never repeated: if its outcome is unknown, OutcomeUnknown is raised.
+        A create that could make a second copy is never repeated: if its outcome is unknown, OutcomeUnknown is raised.
         """
 
     async def publish_ahead(self, asset_id: str, locales: Collection[str]) -> None:

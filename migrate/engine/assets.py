@@ -10,7 +10,9 @@ from migrate.model.sides import BOTH, Pair, Side
 from migrate.model.values import ASSETS, Fields, File, Value, as_list
 
 FILE = "(file)"
-_METADATA = ("name", "description", "caption", "tags", "folder")
+FOLDER = "folder"
+FOLDER_RULE = f"{ASSETS} {FOLDER}"
+_METADATA = ("name", "description", "caption", "tags", FOLDER)
 _FIELDS = {name: Field(name, Kind.TEXT, multiple=name == "tags", system=True) for name in (FILE, *_METADATA)}
 _TYPE = ContentType(ASSETS, _FIELDS, "Asset", localized=False, drafts=False, title_field="name")
 
@@ -27,7 +29,16 @@ def with_assets(mapping: Mapping, traits: Pair[Traits]) -> Mapping:
     carried = {FILE} | (traits[0].asset_fields & traits[1].asset_fields)
     as_is = ValueRule(lambda value, to, crossing: value)
     fields = tuple(
-        FieldRule(((name,), (name,)), (field, field), (_AsStored(), _AsStored()), as_is, None, f"{ASSETS} {name}", "")
+        FieldRule(
+            paths=((name,), (name,)),
+            fields=(field, field),
+            lenses=(_AsStored(), _AsStored()),
+            rule=as_is,
+            owner=None,
+            id=f"{ASSETS} {name}",
+            options="",
+            later_edits_only=name == FOLDER,  # a side that starts to show folders must not move a whole library
+        )
         for name, field in _FIELDS.items()
         if name in carried
     )
@@ -71,5 +82,6 @@ def as_asset(document: Document) -> Asset:
         description=text["description"],
         caption=text["caption"],
         tags=tuple(map(str, as_list(fields.get("tags")))),
-        folder=text["folder"],
+        folder=text[FOLDER],
+        chosen_id=document.chosen_id,
     )

@@ -58,6 +58,8 @@ def adopt_unconfirmed(work: Workspace, keys: Iterable[int]) -> None:
 
 
 def _made_by(attempt: Document, found: Document, title_field: str, exact: bool) -> bool:
+    if attempt.chosen_id and found.type != ASSETS:  # a file's chosen id is not the one that links name it by
+        return found.id == attempt.chosen_id
     if exact or attempt.marker:
         return resembles(found, attempt) and (
             found.type != ASSETS or same_size(assets.file_of(found).size, assets.file_of(attempt).size)

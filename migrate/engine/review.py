@@ -71,7 +71,7 @@ class Review:
                         paired.key, Item(item.type, item.title, item.ids, item.admin_urls, skipped=CHANGED_SINCE)
                     )
         for step in {step.ids: step for step in self._steps.values() if step.ids not in seen}.values():
-            if not all(name.startswith("delete") for name in step.operations):
+            if step.type not in work.refused and not all(name.startswith("delete") for name in step.operations):
                 ids = {work.traits[side].name: step.ids[side] for side in BOTH if step.ids[side]}
                 work.report(
                     work.new_key(), Item(step.type, step.title, ids, skipped="It was deleted after the plan was made.")

@@ -11,7 +11,8 @@ import anyio
 import structlog
 from msgspec.structs import replace
 
-from migrate.engine import guards, pairing, scan
+from migrate.adapters.protocols import HasNotices
+from migrate.engine import assets, guards, pairing, scan
 from migrate.engine.controls import Controls
 from migrate.engine.estimate import estimate
 from migrate.engine.policy import Guards
@@ -23,8 +24,9 @@ from migrate.engine.writing.queue import Queue
 from migrate.engine.writing.visit import refuse_if_unfit
 from migrate.errors import GuardTripped, MigrateError, UsageError, first_error
 from migrate.journal.history import now
+from migrate.journal.records import Link
 from migrate.journal.tables import Run
-from migrate.model.report import Item, Report, Totals
+from migrate.model.report import Item, Note, Report, Totals
 from migrate.model.sides import BOTH
 from migrate.model.values import ASSETS
 
@@ -46,6 +48,7 @@ async def reporting(work: Workspace, command: str, *, dry_run: bool) -> AsyncIte
             failure = first_error(group)
         for item in report.items:
             report.totals.add(item)
+        report.notices += [text for each in work.adapters if isinstance(each, HasNotices) for text in each.notices()]
         report.seconds = time.monotonic() - started
         report.scanned = {work.traits[side].name: sum(work.stage.counts(side).values()) for side in BOTH}
         totals = report.totals
@@ -55,6 +58,8 @@ async def reporting(work: Workspace, command: str, *, dry_run: bool) -> AsyncIte
             report.exit_code = 1 if wrote and isinstance(failure, UsageError) else failure.exit_code
         elif work.policy.compare:
             report.exit_code = 3 if totals.differences or totals.conflicts else int(bool(totals.failed))
+        elif work.refused:
+            report.exit_code = 1
         elif not dry_run:
             report.exit_code = (
                 1 if totals.failed or (totals.skipped and command != "undo") else 4 if totals.conflicts else 0
@@ -99,7 +104,7 @@ async def execute(
 async def _survey(work: Workspace, limits: Guards, controls: Controls, report: Report, review: Review | None) -> Survey:
     rules = scan.rules_to_scan(work)
     await scan.scan(work, rules, controls.progress("Reading", None))
-    open_ends = pairing.load_links(work, rules)
+    open_ends = pairing.load_links(work, scan.not_refused(work, rules))
     linked = guards.count_linked(work)
     guards.check_not_empty(work, limits, linked)
     unseen = [
@@ -111,8 +116,9 @@ async def _survey(work: Workspace, limits: Guards, controls: Controls, report: R
     await scan.read_again(work, unseen)  # absence from a listing is not yet deletion
     pairing.adopt_unconfirmed(work, [link.key for link in open_ends if link.unconfirmed])
     await scan.mark_missing_files(work)
-    await pairing.pair_the_rest(work, rules)
-    if work.policy.entries and not work.policy.decisions:  # a conflict's entry may be gone by now
+    await pairing.pair_the_rest(work, scan.not_refused(work, rules))
+    # A conflict's entry may be gone by now, and those of a refused type are not known.
+    if work.policy.entries and not (work.policy.decisions or work.refused):
         known = (ref.id for paired, _ in work.stage.pairs() for ref in paired.refs)
         if unknown := work.policy.entries.difference(known):
             raise UsageError(f"No entry of the chosen types has the id {', '.join(sorted(unknown))}.")
@@ -137,6 +143,8 @@ async def _describe(work: Workspace, survey: Survey, controls: Controls) -> None
             item = work.describe(planned, foresee_rejections=True)
             if work.policy.compare and planned.case.refs[0].type == ASSETS and planned.link.settled:
                 item = _but_for_reencoding(work, key, item)
+            if work.policy.compare and planned.case.refs[0].type == ASSETS:
+                item = _with_uncarried_folder_as_loss(work, planned.link, item)
             if planned.written:
                 refuse_if_unfit(work, planned, item)
             work.report(key, item)
@@ -153,3 +161,20 @@ def _but_for_reencoding(work: Workspace, key: int, item: Item) -> Item:
     if not all(work.world.unchanged(side, refs[side]) for side in BOTH):
         return item
     return replace(item, differences=[each for each in item.differences if each.field != "(file)"])
+
+
+def _with_uncarried_folder_as_loss(work: Workspace, link: Link, item: Item) -> Item:
+    """A file that was copied while a side could not be given folders stays where it was put."""
+    others = [each for each in item.differences if each.field != assets.FOLDER]
+    base = next(iter(link.base.locales.values()), None)
+    if len(others) == len(item.differences) or not (base and base.draft):
+        return item
+    first, second = (version.fields.get(assets.FOLDER) for version in base.draft)
+    if first == second and assets.FOLDER_RULE in work.rules_named(base.rules):
+        return item
+    loss = Note(
+        "The file was copied before folders could be carried, so it lies in another folder on each side",
+        assets.FOLDER,
+        cure="Move it on either side, and the next sync moves the other",
+    )
+    return replace(item, differences=others, losses=[*item.losses, loss])

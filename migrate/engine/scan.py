@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from migrate.engine import assets
 from migrate.engine.workspace import Workspace
-from migrate.errors import FileMissing, ItemError
+from migrate.errors import FileMissing, ItemError, TypeRefused
 from migrate.mapping.rules import TypeRule
 from migrate.model.schema import Field, Schema
 from migrate.model.sides import BOTH, Side
@@ -32,6 +32,10 @@ def rules_to_scan(work: Workspace) -> list[TypeRule]:
         chosen |= linked
 
 
+def not_refused(work: Workspace, rules: list[TypeRule]) -> list[TypeRule]:
+    return [rule for rule in rules if rule.name not in work.refused]
+
+
 def _targets(schema: Schema, fields: dict[str, Field], seen: set[str]) -> Iterator[str]:
     for field in fields.values():
         yield from field.targets
@@ -48,9 +52,12 @@ async def scan(work: Workspace, rules: list[TypeRule], advance: Callable[[int], 
                     work.stage.add(side, [work.stores.note_asset(side, asset) for asset in files])
                     advance(len(files))
             else:
-                async for page in work.adapters[side].scan(name):
-                    work.stage.add(side, page)
-                    advance(len(page))
+                try:
+                    async for page in work.adapters[side].scan(name):
+                        work.stage.add(side, page)
+                        advance(len(page))
+                except TypeRefused as refusal:
+                    work.refuse_type(side, name, str(refusal))
 
         # Assets and terms take several requests in a row, while locales are read side by side. So they start first.
         types = sorted((rule.types[side] for rule in rules), key=lambda each: each.localized)
@@ -63,8 +70,13 @@ async def scan(work: Workspace, rules: list[TypeRule], advance: Callable[[int], 
 
 async def read_again(work: Workspace, places: list[tuple[Side, Ref]]) -> None:
     async def read(place: tuple[Side, Ref]) -> None:
-        await work.stores.read(*place)
-        work.stage.seal(*place)
+        side, ref = place
+        try:
+            await work.stores.read(side, ref)
+        except TypeRefused as refusal:
+            work.refuse_type(side, ref.type, str(refusal))
+        else:
+            work.stage.seal(side, ref)
 
     await for_each(places, read)
 

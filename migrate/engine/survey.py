@@ -31,6 +31,8 @@ class Survey:
 
     def _chosen(self, paired: Paired) -> bool:
         policy = self.work.policy
+        if self.work.rule_of(paired.refs).name in self.work.refused:
+            return False
         if policy.entries and policy.entries.isdisjoint(ref.id for ref in paired.refs):
             return False
         if policy.types:

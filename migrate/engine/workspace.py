@@ -14,6 +14,7 @@ from msgspec.structs import replace as replace_item
 
 from migrate.adapters.protocols import Source
 from migrate.engine.assets import with_assets
+from migrate.engine.compare import refs_in
 from migrate.engine.planning import inspection, recovery
 from migrate.engine.planning.case import Case, Plan, Seed
 from migrate.engine.planning.operations import operations
@@ -26,10 +27,10 @@ from migrate.journal.journal import Journal
 from migrate.journal.records import Base, Link, LocaleBase
 from migrate.journal.stage import Paired, Stage
 from migrate.mapping.rules import GroupRule, LinkRule, ListRule, Mapping, TypeRule
-from migrate.model.document import Document
+from migrate.model.document import SLOTS, Document
 from migrate.model.report import Conflict, Item, Note, Operation
 from migrate.model.sides import BOTH, Pair, Side, other, pair
-from migrate.model.values import ASSETS, Ref
+from migrate.model.values import ASSETS, Group, Ref
 
 _FORMER_IDS = "former ids"
 
@@ -61,6 +62,7 @@ class Workspace:
     demands: defaultdict[int, set[Pair[str]]] = field(default_factory=lambda: defaultdict(set))
 
     exposed: set[tuple[Side, Ref]] = field(default_factory=set)  # see `dropped_links.exposed_by`
+    refused: dict[str, TypeRule] = field(default_factory=dict)  # by name, the types that a side cannot be trusted with
 
     def __post_init__(self) -> None:
         first, second = self.adapters
@@ -78,12 +80,20 @@ class Workspace:
         self.rule_set_names = {
             name: blake2b(ids.encode(), digest_size=6).hexdigest() for name, ids in self._rule_sets.items()
         }
-        self._rules_named = cache(lambda name: frozenset(json.loads(self.journal.get(f"rules {name}") or "[]")))
+        self.rules_named = cache(lambda name: frozenset(json.loads(self.journal.get(f"rules {name}") or "[]")))
         self._last_key = self.journal.highest_key()
 
     def new_key(self) -> int:
         self._last_key += 1
         return self._last_key
+
+    def refuse_type(self, side: Side, type_name: str, reason: str) -> None:
+        """Takes a type out of the run, in both directions, and reports it as failed."""
+        rule = next(each for each in self.mapping.types if each.types[side].name == type_name)
+        if rule.name not in self.refused:
+            self.refused[rule.name] = rule
+            title = f"All entries of {rule.types[side].label or rule.name}"
+            self.report(self.new_key(), Item(rule.name, title, {}, error=reason))
 
     def record_rule_sets(self) -> None:
         for name, ids in self._rule_sets.items():
@@ -122,7 +132,7 @@ class Workspace:
             actual,
             link.base,
             self.rule_set_names[rule.name],
-            self._rules_named,
+            self.rules_named,
             demanded,
             seed,
             sketch,
@@ -161,6 +171,9 @@ class Workspace:
             drafts = [each.draft for each in document.locales.values() if each.draft]
             if not any(rule.admits(side, draft.fields) for draft in drafts):
                 raise Halted(None)
+            if refused := self._refused_type_among(side, document):
+                reason = f"It was left as it is, because it involves the type `{refused}`, which was refused."
+                raise Halted(replace_item(self.item(paired.refs, documents), error=reason))
             if item and paired.doubt:
                 name = blake2b(repr(paired.refs).encode(), digest_size=5).hexdigest()
                 held = Conflict(name, "(pairing)", "", "draft", None, {self.traits[side].name: paired.doubt})
@@ -170,6 +183,14 @@ class Workspace:
                 raise Halted(
                     replace_item(item, losses=[Note("The asset's file is not to be had", cure=asset.unavailable)])
                 )
+
+    def _refused_type_among(self, side: Side, document: Document) -> str:
+        """The document's own type or one that it links to: such links could be neither compared nor carried."""
+        if not self.refused:
+            return ""
+        versions = (version for each in document.locales.values() for slot in SLOTS if (version := each.version(slot)))
+        types = {document.type, *(ref.type for version in versions for ref in refs_in(Group(version.fields)))}
+        return next((name for name, rule in self.refused.items() if rule.types[side].name in types), "")
 
     def item(self, refs: Pair[Ref], documents: Pair[Document | None]) -> Item:
         """Who it is, with nothing said of it yet."""

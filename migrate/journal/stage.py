@@ -15,7 +15,7 @@ from migrate.model.sides import BOTH, Pair, Side
 from migrate.model.values import Ref
 
 _TABLES = """
-CREATE TABLE part (side, type, id, locale, slot, digest, marker, body, UNIQUE (side, type, id, locale, slot));
+CREATE TABLE part (side, type, id, locale, slot, digest, marker, created, body, UNIQUE (side, type, id, locale, slot));
 CREATE TABLE scanned (side, type, id, digest, marker, whole, places, PRIMARY KEY (side, type, id)) WITHOUT ROWID;
 CREATE TABLE asset (side, id, url_key, name, body, PRIMARY KEY (side, id));
 CREATE INDEX asset_name ON asset (side, name);
@@ -108,11 +108,11 @@ class Stage:
     def add(self, side: Side, documents: Iterable[Document]) -> None:
         """Joins each to the parts of it that are here already."""
         rows = [
-            (side, each.type, each.id, locale, slot, hashed, each.marker, body)
+            (side, each.type, each.id, locale, slot, hashed, each.marker, each.created_at, body)
             for each in documents
             for locale, slot, hashed, body in _parts(each)
         ]
-        self._db.executemany("REPLACE INTO part VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        self._db.executemany("REPLACE INTO part VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
         if side in self._indexed:
             self._index(side, ((row[1], row[2], row[-1]) for row in rows))
 
@@ -138,11 +138,12 @@ class Stage:
 
     def document(self, side: Side, ref: Ref) -> Document | None:
         rows = self._db.execute(
-            "SELECT locale, slot, marker, body FROM part WHERE side = ? AND type = ? AND id = ? ORDER BY locale, slot",
+            "SELECT locale, slot, marker, created, body FROM part"
+            " WHERE side = ? AND type = ? AND id = ? ORDER BY locale, slot",
             (side, ref.type, ref.id),
         ).fetchall()
         locales: dict[str, Localization] = {}
-        for locale, slot, _, body in rows:
+        for locale, slot, _, _, body in rows:
             part = _decode_part(body)
             if part.unreadable:
                 return Document(ref.type, ref.id, {}, unreadable=part.unreadable)
@@ -150,7 +151,10 @@ class Stage:
                 locales[locale] = Localization(part.version, None, part.inherited, part.published_unknown)
             else:
                 locales[locale] = msgspec.structs.replace(locales.get(locale, Localization()), published=part.version)
-        return Document(ref.type, ref.id, locales, max(row[2] for row in rows)) if rows else None
+        if not rows:
+            return None
+        created_at = min((row[3] for row in rows if row[3]), default="")
+        return Document(ref.type, ref.id, locales, max(row[2] for row in rows), created_at=created_at)
 
     def has(self, side: Side, ref: Ref, locale: str | None = None, slot: Slot = "draft") -> bool:
         sql = "SELECT 1 FROM part WHERE side = ? AND type = ? AND id = ?"

@@ -65,6 +65,14 @@ class MappingFiles:
         """The system fields that a rule, filter or default names, which adapters must then read."""
         return self._system_fields(0), self._system_fields(1)
 
+    def ignored(self, side: Side) -> dict[str, frozenset[str]]:
+        """By type or shape, the names that every file for it ignores and no rule uses."""
+        found: dict[str, frozenset[str]] = {}
+        for spec in (file.spec for file in (*self.types, *self.components)):
+            names = frozenset(spec.ignore) - {paths_of(key, rule)[side][0] for key, rule in spec.fields.items()}
+            found[spec.names[side]] = found.get(spec.names[side], names) & names
+        return found
+
     @property
     def fingerprint(self) -> str:
         """Changes with the meaning of the files and converters, not with comments, layout or the order of rules."""

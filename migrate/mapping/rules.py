@@ -61,6 +61,7 @@ class FieldRule:
     owner: Side | None  # set by the mapping, or because that side's field is read-only
     id: str  # names this pair of fields, the same from run to run
     options: str  # changes when the mapping changes how the value is converted
+    later_edits_only: bool = False  # when it comes into force for a synced pair, what already differs is left so
 
 
 @dataclass(frozen=True)

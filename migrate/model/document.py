@@ -37,6 +37,8 @@ class Document(Struct, frozen=True, omit_defaults=True):
     locales: dict[str, Localization]
     marker: str = ""  # the id of its counterpart, where the type can store it
     unreadable: str = ""  # why the side's data was refused; such a document exists, and nothing else is known of it
+    created_at: str = ""  # where its side tells it; in a new copy, the original's
+    chosen_id: str = ""  # the id to create it under, on a side that takes one
 
     @property
     def ref(self) -> Ref:
@@ -58,3 +60,4 @@ class Asset(Struct, frozen=True, omit_defaults=True):
     updated_at: str = ""
     unavailable: str = ""  # why its bytes cannot be had, and what would help
     details: dict[str, Any] = {}  # the side's own record, where its rich text embeds a copy
+    chosen_id: str = ""  # as a document's

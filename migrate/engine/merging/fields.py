@@ -59,7 +59,7 @@ def merge_fields(
     for field in rule.fields:
         stored = [get_path(now[side], field.paths[side]) for side in BOTH]
         current = (field.lenses[0].read(stored[0]), field.lenses[1].read(stored[1]))
-        merged = _merge_field(scene, field, _bases(scene, field, base), current, at.field(field), owner)
+        merged = _merge_field(scene, field, _bases(scene, field, base, current), current, at.field(field), owner)
         for side in BOTH:
             for results, result in ((values, merged.values[side]), (bases, merged.bases[side])):
                 if result != current[side]:
@@ -68,11 +68,12 @@ def merge_fields(
     return (values[0], values[1]), (bases[0], bases[1])
 
 
-def _bases(scene: Scene, field: FieldRule, base: Pair[Value]) -> Pair[Value]:
+def _bases(scene: Scene, field: FieldRule, base: Pair[Value], now: Pair[Value]) -> Pair[Value]:
     if UNSYNCED in base:
         return NEVER_MET
     if scene.known_rules is not None and field.id not in scene.known_rules:
-        return (None, None)  # newly mapped: whatever either side holds is new to the other
+        # Newly mapped: whatever either side holds is new to the other.
+        return now if field.later_edits_only else (None, None)
     stored = [get_path(_fields(base[side]), field.paths[side]) for side in BOTH]
     if UNSYNCED in stored or any(_fields(base[side]).get(field.paths[side][0]) == UNSYNCED for side in BOTH):
         return NEVER_MET

@@ -266,4 +266,6 @@ class _Planner:
         if self.case.rule.types[side].has_marker and (owes_marker or not self.current[side]):
             counterpart = self.world.ref_of(self.case.key, other(side))
             marker = counterpart.id if counterpart else marker
-        return Document(ref.type, current.id if current else "", locales, marker)
+        dated = current or self.case.documents[other(side)]
+        created_at = dated.created_at if dated else ""
+        return Document(ref.type, current.id if current else "", locales, marker, created_at=created_at)

@@ -17,7 +17,7 @@ from migrate.engine.undoing.bases import put_back
 from migrate.engine.undoing.relinking import rewritten
 from migrate.engine.undoing.scope import TOUCHED, Place, Scope
 from migrate.engine.workspace import Workspace
-from migrate.errors import GuardTripped, ItemError, MigrateError
+from migrate.errors import GuardTripped, ItemError, MigrateError, UsageError
 from migrate.journal.journal import Journal
 from migrate.journal.tables import Run
 from migrate.model.document import SLOTS, Document, Localization, Slot
@@ -53,6 +53,11 @@ async def undo(work: Workspace, target: Run, limits: Guards, controls: Controls,
             if run:
                 await work.stores.stragglers.outlast()
             await scan.scan(work, list(work.mapping.types), controls.progress("Reading", None))
+        if work.refused:
+            raise UsageError(
+                "Nothing was taken back: an undo must see all that links to what it removes, and these types were "
+                f"refused: {', '.join(sorted(work.refused))}. Apply the cure that is named for each, then undo again."
+            )
         scope = Scope(work, target.id, unfinished(work.journal)[1] or (run.id if run else ""))
         scope.take()
         if run:

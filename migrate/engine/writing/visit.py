@@ -1,6 +1,8 @@
 """Carries out one document's plan: read again, record the intent, write, and record the outcome."""
 
-from collections.abc import Callable
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from dataclasses import replace as changed
 
@@ -18,19 +20,20 @@ from migrate.engine.planning.operations import combined, is_removal, operations
 from migrate.engine.scan import missing_file_setting
 from migrate.engine.workspace import Halted, Planned, Workspace
 from migrate.engine.writing.order import UNORDERED, Turn
-from migrate.errors import FileMissing, ItemError, Rejected
+from migrate.errors import ChangedMeanwhile, FileMissing, ItemError, Rejected, TypeRefused
 from migrate.journal.records import Intent, Link, Write, settlement
 from migrate.journal.stage import digest
 from migrate.model.document import SLOTS, Document, Version
 from migrate.model.report import Item, Note
 from migrate.model.sides import BOTH, Pair, Side, other, pair
-from migrate.model.values import ASSETS, Group
+from migrate.model.values import ASSETS, Group, Ref
 
 log = structlog.get_logger()
 
 CHANGED_SINCE = "It changed after the plan was made. Make a new plan."
 _REENCODED = Note("The receiving side re-encoded the image", cure="Turn off size optimization in its media settings")
 _ROUNDS = 3  # a write can call for another, such as the marker on the original of a new copy
+_MOST_CHANGES = 4  # saves by editors that one visit merges in before it leaves the document to the next run
 
 
 @dataclass
@@ -42,6 +45,7 @@ class Visit:
     turn: Turn = UNORDERED
     seed: Seed = ""
     halfway: bool = False  # it stops once it has published, as a crash would; the next visit writes the drafts
+    changes_met: int = 0
 
     async def carry_out(self) -> None:
         work = self.work
@@ -58,6 +62,19 @@ class Visit:
             refs = work.stage.pair(self.key).refs
             self._report(replace(work.item(refs, work.documents(refs)), error=str(error)))
 
+    async def _read(self, side: Side, ref: Ref) -> Document | None:
+        with self._noting_refused_type(side, ref.type):
+            return await self.work.stores.read(side, ref)
+
+    @contextmanager
+    def _noting_refused_type(self, side: Side, type_name: str) -> Iterator[None]:
+        try:
+            yield
+        except TypeRefused as refusal:
+            if not refusal.still_readable:
+                self.work.refuse_type(side, type_name, str(refusal))
+            raise
+
     async def _round(self) -> bool:
         """Returns whether the document should be planned once more."""
         work = self.work
@@ -69,6 +86,7 @@ class Visit:
         item = work.describe(planned, foresee_rejections=False)
         if planned.written:
             refuse_if_unfit(work, planned, item)
+            planned = _with_chosen_ids(work, planned)
             self._record_intent(planned)
         results, losses = list(planned.actual), list(item.losses)
         for side in planned.written:
@@ -77,9 +95,13 @@ class Visit:
             if halfway := self.halfway and planned.written == [side] and work.traits[side].strict_links:
                 wanted = without_newer_drafts(planned.actual[side], wanted)
             try:
-                results[side] = await work.stores.write(
-                    self.run, side, results[side], wanted, self._on_created(side), self.turn.make_room
-                )
+                with self._noting_refused_type(side, wanted.type):
+                    results[side] = await work.stores.write(
+                        self.run, side, results[side], wanted, self._on_created(side), self.turn.make_room
+                    )
+            except ChangedMeanwhile as change:
+                await self._take_in_change(planned, side, (results[0], results[1]), item, change)
+                return await self._round()
             except ItemError as error:
                 await self._failed(planned, side, (results[0], results[1]), item, error)
                 return False
@@ -98,8 +120,37 @@ class Visit:
         complete = self._record_outcome(planned, (results[0], results[1]))
         return bool(planned.written) and not self.seed and (planned.plan.owes_marker or not complete)
 
+    async def _take_in_change(
+        self, planned: Planned, side: Side, results: Pair[Document | None], item: Item, change: ChangedMeanwhile
+    ) -> None:
+        """A conditional write met a newer save. Reads it, so that the document can be planned afresh."""
+        work = self.work
+        finished = planned.written[: planned.written.index(side)]
+        with work.journal.checkpoint():
+            self._record_results(finished, results)
+            if not change.partly_written:
+                self._withdraw_attempt(planned, side)
+        ref = work.stage.pair(self.key).refs[side]
+        await self._read(side, ref)
+        names = {work.traits[each].name for each in finished}
+        self._report(replace(item, operations=[each for each in item.operations if each.side in names], conflicts=[]))
+        self.changes_met += 1
+        if self.reviewed:
+            raise Halted(replace(work.item(planned.case.refs, planned.actual), skipped=CHANGED_SINCE))
+        if self.changes_met > _MOST_CHANGES:
+            raise change
+
+    def _withdraw_attempt(self, planned: Planned, side: Side) -> None:
+        """Nothing of it landed, so nothing that the side now holds may pass for ours, here or in an undo."""
+        journal, earlier = self.work.journal, planned.link.intent
+        link = journal.link(self.key)
+        assert link and link.intent
+        attempts = pair(side, earlier.attempts[side] if earlier else [], link.intent.attempts[other(side)])
+        journal.save_link(replace(link, intent=replace(link.intent, attempts=attempts) if any(attempts) else None))
+        self._record_results([side], planned.actual)
+
     async def _changed_since_scan(self, planned: Planned) -> bool:
-        """Neither side has a conditional write, so the best we can do is look just before we overwrite."""
+        """Where a side has no conditional write, the best we can do is look just before we overwrite."""
         work, moved = self.work, False
         steps = [
             step
@@ -108,7 +159,7 @@ class Visit:
         ]
         for side in BOTH if any(map(is_removal, steps)) else planned.written:
             if (ref := planned.case.refs[side]).id:
-                moved |= digest(await work.stores.read(side, ref)) != digest(planned.actual[side])
+                moved |= digest(await self._read(side, ref)) != digest(planned.actual[side])
         return moved
 
     def _on_created(self, side: Side) -> Callable[[str], None]:
@@ -203,7 +254,7 @@ class Visit:
             else replace(item, error=str(error))
         )
         log.warning("failed", type=item.type, ids=item.ids, reason=str(error))
-        results = pair(side, await work.stores.read(side, ref) if ref.id else None, results[other(side)])
+        results = pair(side, await self._read(side, ref) if ref.id else None, results[other(side)])
         if not isinstance(error, Rejected):
             return
         if all(digest(results[each]) == digest(planned.actual[each]) for each in BOTH):
@@ -244,6 +295,17 @@ class Visit:
                 conflicts=[conflict for conflict in earlier.conflicts if conflict.winner] + item.conflicts,
             )
         work.report(self.key, replace(item, losses=list(dict.fromkeys(item.losses))))
+
+
+def _with_chosen_ids(work: Workspace, planned: Planned) -> Planned:
+    """Names what is to be created. The id is kept with the intent, so a later try at the same create uses it again."""
+    wanted, intent = list(planned.plan.wanted), planned.link.intent
+    for side in planned.written:
+        if (document := wanted[side]) and not document.id and work.traits[side].takes_chosen_id:
+            tried = [each.chosen_id for each in intent.attempts[side] if each.chosen_id] if intent else []
+            unused = [each for each in tried if each != planned.case.refs[side].id]
+            wanted[side] = replace(document, chosen_id=unused[-1] if unused else f"c{secrets.token_hex(12)[1:]}")
+    return planned._replace(plan=changed(planned.plan, wanted=(wanted[0], wanted[1])))
 
 
 def refuse_if_unfit(work: Workspace, planned: Planned, item: Item) -> None:

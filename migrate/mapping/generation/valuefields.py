@@ -33,19 +33,21 @@ _STORED_AS: dict[str, Pair[tuple[Kind, str]]] = {
 
 def value_field(original: Field, rule: RuleSpec, target: Side) -> Field:
     """One value's field, as yet without a name."""
-    stored_as = _default(original) if rule.stored_as in (None, "list") else str(rule.stored_as)
+    stored_as = _default(original, target) if rule.stored_as in (None, "list") else str(rule.stored_as)
     kind, form = _STORED_AS[stored_as][target]
     if kind is Kind.CHOICE:
         return Field("", kind, choices=_choices(original, rule, target))
     return Field("", kind, form=form, targets=(ASSETS,) if form in ("json-rte", "blocks", "html") else ())
 
 
-def _default(original: Field) -> str:
+def _default(original: Field, target: Side) -> str:
     match original.kind:
         case Kind.TEXT if original.system and original.multiple:
             return "json"
         case Kind.TEXT:
             return "text" if original.form == "multiline" else "string"
+        case Kind.RICH_TEXT if original.form == "html" and target == CONTENTSTACK:
+            return "markdown"  # what released mappings generate for such a field; new ones say as = "html"
         case Kind.RICH_TEXT:
             return "markdown" if original.form == "markdown" else "blocks"
         case Kind.NUMBER:
