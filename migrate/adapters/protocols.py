@@ -15,9 +15,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
+from migrate.model.account import Uncarried
 from migrate.model.document import Asset, Document, Version
-from migrate.model.schema import Schema
-from migrate.model.values import Ref
+from migrate.model.report import Note
+from migrate.model.schema import Field, Schema
+from migrate.model.values import Ref, Value
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Traits:
     max_asset_bytes: int | None = None
     grace: float = 0.0  # seconds in which a small write may still land after its sender has gone
     takes_chosen_id: bool = False  # a create is made under `chosen_id`, so repeating it cannot make a second copy
+    # Why the side would refuse a field's value, beyond the rules of the schema. The flag is set if all rules bind.
+    refusal_of: Callable[[Field, Value, bool], Note | None] = lambda field, value, strict: None
 
 
 @runtime_checkable
@@ -75,6 +79,17 @@ class HasNotices(Protocol):
 
     def notices(self) -> list[str]:
         """What it has learnt so far, in sentences for the report."""
+
+
+@runtime_checkable
+class HasUncarried(Protocol):
+    """A source that holds things which no run carries."""
+
+    async def uncarried(self) -> tuple[list[Uncarried], list[str]]:
+        """Those things, and a sentence for each kind that could not be checked. It takes a few requests at most.
+
+        What belongs to single entries is known only of the types that have been scanned.
+        """
 
 
 @runtime_checkable

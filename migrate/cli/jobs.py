@@ -4,6 +4,7 @@ import shutil
 import sys
 from argparse import Namespace
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import anyio
@@ -12,11 +13,13 @@ from migrate import report as views
 from migrate.cli.console import controlled
 from migrate.cli.notification import notify
 from migrate.engine.controls import Controls
+from migrate.engine.failures import explain
 from migrate.engine.policy import Guards, Policy
 from migrate.engine.undoing.undo import refuse_if_unfinished, unfinished
 from migrate.engine.workspace import Workspace
 from migrate.errors import Locked, MigrateError, UsageError
-from migrate.model.report import Report
+from migrate.journal.history import now
+from migrate.model.report import Report, Totals
 from migrate.project import Project
 
 Job = Callable[[Workspace, Guards, Controls], Awaitable[Report]]
@@ -49,6 +52,7 @@ def perform(project: Project, arguments: Namespace, policy: Policy, job: Job, *,
     )
 
     async def work_and_report() -> int:
+        report = None
         try:
             async with project.workspace(policy, writes=writes) as work:
                 if writes and arguments.command != "undo":
@@ -58,15 +62,29 @@ def perform(project: Project, arguments: Namespace, policy: Policy, job: Job, *,
                 if writes:  # first, since showing it may fail
                     _keep(project, work, report)
                 _show(project, report, arguments)
-        except MigrateError as error:
+        except Exception as raised:
+            error = explain(raised)
             if writes and not isinstance(error, Locked):
                 await notify(project, arguments.command, error)
-            raise
+            if not (report or isinstance(error, Locked | UsageError)):
+                _leave_report_of_failure(project, arguments, error, writes=writes)
+            if isinstance(raised, OSError):  # the console has particular words for these
+                raise
+            raise error from None
         if writes and report.exit_code:
             await notify(project, arguments.command, report)
         return report.exit_code
 
     return anyio.run(work_and_report)
+
+
+def _leave_report_of_failure(project: Project, arguments: Namespace, error: MigrateError, *, writes: bool) -> None:
+    """For a job that ended without a report. An older one at `--report` would otherwise pass for this run's."""
+    report = Report(arguments.command, not writes, getattr(arguments, "to", None), now(), [], Totals())
+    report.stopped, report.exit_code = str(error), error.exit_code
+    if arguments.report:
+        with suppress(MigrateError, OSError):  # the disk may be the cause
+            views.save(report, arguments.report)
 
 
 def _show(project: Project, report: Report, arguments: Namespace) -> None:

@@ -8,13 +8,15 @@ _SIZE_ROUNDING = 10  # bytes; see Asset.size
 
 
 def same(a: Value, b: Value) -> bool:
-    """Equal in all that an editor can see: the ids that a side gives to items and nodes do not count."""
+    """Equal in all that can cross: the ids of items and nodes do not count, nor do a link's locales."""
     if a == b:
         return True
     if isinstance(a, list) and isinstance(b, list):
         return len(a) == len(b) and all(map(same, a, b))
     if isinstance(a, Group) and isinstance(b, Group):
         return a.kind == b.kind and same_fields(a.fields, b.fields)
+    if isinstance(a, Ref) and isinstance(b, Ref):
+        return a.target == b.target
     if isinstance(a, RichText) and isinstance(b, RichText):
         return a.form == b.form and richtext.same(a, b)
     if isinstance(a, File) and isinstance(b, File):
@@ -36,7 +38,7 @@ def same_version(a: Version | None, b: Version | None) -> bool:
 
 
 def refs_in(value: Value) -> list[Ref]:
-    return [leaf for leaf in leaves(value) if isinstance(leaf, Ref)]
+    return [leaf.target for leaf in leaves(value) if isinstance(leaf, Ref)]
 
 
 def without_links(value: Value) -> Value:

@@ -19,6 +19,10 @@ class Policy:
     entries: frozenset[str] = frozenset()
 
     @property
+    def narrowed(self) -> bool:
+        return bool(self.types or self.locales or self.entries)
+
+    @property
     def writable(self) -> Pair[bool]:
         return (not self.compare and self.to != 1, not self.compare and self.to != 0)
 

@@ -6,6 +6,7 @@ scan both sides -> pair -> survey (plan what changed) -> guards -> queue -> writ
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from hashlib import blake2b
 
 import anyio
 import structlog
@@ -13,8 +14,10 @@ from msgspec.structs import replace
 
 from migrate.adapters.protocols import HasNotices
 from migrate.engine import assets, guards, pairing, scan
+from migrate.engine.accounting import draw_up
 from migrate.engine.controls import Controls
 from migrate.engine.estimate import estimate
+from migrate.engine.failures import explain
 from migrate.engine.policy import Guards
 from migrate.engine.review import Review
 from migrate.engine.saved_plan import Step
@@ -22,7 +25,7 @@ from migrate.engine.survey import Survey
 from migrate.engine.workspace import Halted, Workspace
 from migrate.engine.writing.queue import Queue
 from migrate.engine.writing.visit import refuse_if_unfit
-from migrate.errors import GuardTripped, MigrateError, UsageError, first_error
+from migrate.errors import GuardTripped, UsageError
 from migrate.journal.history import now
 from migrate.journal.records import Link
 from migrate.journal.tables import Run
@@ -32,20 +35,24 @@ from migrate.model.values import ASSETS
 
 log = structlog.get_logger()
 
+_LAST_SCOPE = "scope of the last run"
+
 
 @asynccontextmanager
-async def reporting(work: Workspace, command: str, *, dry_run: bool) -> AsyncIterator[tuple[Report, Run | None]]:
+async def reporting(
+    work: Workspace, command: str, *, dry_run: bool, reviewed: list[Step] | None = None
+) -> AsyncIterator[tuple[Report, Run | None]]:
     """Opens a report and, unless it is a dry run, a run in the journal; closes both, however the work ends."""
     started, to = time.monotonic(), None if work.policy.to is None else work.traits[work.policy.to].name
-    run = None if dry_run else work.journal.history.begin(command, to)
+    run = None if dry_run else _begin_run(work, command, to, reviewed)
     report = Report(command, dry_run, to, now(), work.stage, Totals(), run.id if run else "")
     with structlog.contextvars.bound_contextvars(run=report.run_id or command):
         log.info("started", command=command)
         failure = None
         try:
             yield report, run
-        except* MigrateError as group:
-            failure = first_error(group)
+        except Exception as error:
+            failure = explain(error)
         for item in report.items:
             report.totals.add(item)
         report.notices += [text for each in work.adapters if isinstance(each, HasNotices) for text in each.notices()]
@@ -69,6 +76,17 @@ async def reporting(work: Workspace, command: str, *, dry_run: bool) -> AsyncIte
         log.info("finished", exit_code=report.exit_code, operations=totals.operations.total(), failed=totals.failed)
 
 
+def _begin_run(work: Workspace, command: str, to: str | None, reviewed: list[Step] | None) -> Run:
+    """An interrupted run is resumed only with the scope that it had. Otherwise `undo` would take back both."""
+    policy = work.policy
+    parts = (sorted(policy.types), sorted(policy.locales), sorted(policy.entries), reviewed)
+    scope, last = blake2b(repr(parts).encode(), digest_size=8).hexdigest(), work.journal.get(_LAST_SCOPE)
+    run = work.journal.history.begin(command, to, may_resume=last == scope if last else not policy.narrowed)
+    with work.journal.checkpoint():
+        work.journal.set(_LAST_SCOPE, scope)
+    return run
+
+
 async def execute(
     work: Workspace,
     limits: Guards,
@@ -78,7 +96,7 @@ async def execute(
     dry_run: bool,
     reviewed: list[Step] | None = None,
 ) -> Report:
-    async with reporting(work, command, dry_run=dry_run) as (report, run):
+    async with reporting(work, command, dry_run=dry_run, reviewed=reviewed) as (report, run):
         report.notices += work.mapping.notices
         guards.check_binding(work, limits)
         review = Review(work, reviewed) if reviewed is not None else None
@@ -90,14 +108,20 @@ async def execute(
                 await _describe(work, survey, controls)
         if review:
             review.drop_unreviewed(survey)
-        if not run:
-            report.estimate = None if work.policy.compare else estimate(work, report.items)
-        else:
-            with work.journal.checkpoint():
-                guards.bind(work)
-                work.record_rule_sets()
-            async with work.stores.stragglers.watching():
-                await Queue(work, survey, controls, run.id, reviewed=review is not None).drain()
+        try:
+            if not run:
+                report.estimate = None if work.policy.compare else estimate(work, report.items)
+            else:
+                with work.journal.checkpoint():
+                    guards.bind(work)
+                    work.record_rule_sets()
+                async with work.stores.stragglers.watching():
+                    await Queue(work, survey, controls, run.id, reviewed=review is not None).drain()
+        except Exception:
+            unwritten = {key for key in survey.writing if not work.stage.item(key)}
+            report.accounts = await draw_up(work, survey.passed_over | unwritten, dry_run=dry_run, ask=False)
+            raise
+        report.accounts = await draw_up(work, survey.passed_over, dry_run=dry_run, ask=True)
     return report
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import anyio.lowlevel
 
+from migrate.engine.handovers import Handovers
 from migrate.engine.planning.fallback import falls_back
 from migrate.engine.planning.operations import is_removal, operations
 from migrate.engine.workspace import Halted, Planned, Workspace
@@ -25,19 +26,16 @@ class Survey:
     writing: dict[int, Side] = field(default_factory=dict)  # each with the first side that is written
     removals: Counter[bool] = field(default_factory=Counter)  # of assets (True) and of entries
     removing: set[int] = field(default_factory=set)
+    passed_over: set[int] = field(default_factory=set)  # changed since the last run, and not in the saved plan
     # By asset and the side that it is yet to reach, the locales in which a published version is to show it.
     going_live: defaultdict[tuple[int, Side], set[str]] = field(default_factory=lambda: defaultdict(set))
     _queue: deque[int] = field(default_factory=deque)
 
+    def __post_init__(self) -> None:
+        self.handovers = Handovers(self.work.world)
+
     def _chosen(self, paired: Paired) -> bool:
-        policy = self.work.policy
-        if self.work.rule_of(paired.refs).name in self.work.refused:
-            return False
-        if policy.entries and policy.entries.isdisjoint(ref.id for ref in paired.refs):
-            return False
-        if policy.types:
-            return self.work.rule_of(paired.refs).name in policy.types
-        return not (policy.locales and not policy.entries and paired.refs[0].type == ASSETS)
+        return self.work.in_scope(paired.refs) and self.work.rule_of(paired.refs).name not in self.work.refused
 
     async def take(self, open_ends: list[LinkSummary]) -> None:
         work, policy = self.work, self.work.policy
@@ -60,6 +58,9 @@ class Survey:
                     self._add(link.key)
                     self.writing[link.key] = over.side
             work.world.foresight = False
+            for taker, givers in self.handovers.match().items():
+                self.needs[taker] += tuple(givers)
+                self._queue.append(taker)
             if not self._queue:
                 return
 
@@ -67,6 +68,8 @@ class Survey:
         if self.allows(self.work.stage.pair(key)):
             self.needs.setdefault(key, ())
             self._queue.append(key)
+        elif self.work.stage.pair(key).settled:
+            self.passed_over.add(key)
 
     def is_over(self, wait: Wait) -> bool:
         world = self.work.world
@@ -92,6 +95,7 @@ class Survey:
             locales = wanted.locales if wanted else {}
             places = (place(code, slot) for code, each in locales.items() for slot in SLOTS if each.version(slot))
             work.stage.foresee(key, side, "".join(places))
+            self.handovers.note(key, side, planned.actual[side], wanted)
             if planned.case.refs[side].id and not planned.actual[side]:  # made again, under a new id
                 for referrer in work.referrers(side, planned.case.refs[side]):
                     if referrer not in self.needs:

@@ -32,7 +32,8 @@ from migrate.model.report import Conflict, Item, Note, Operation
 from migrate.model.sides import BOTH, Pair, Side, other, pair
 from migrate.model.values import ASSETS, Group, Ref
 
-_FORMER_IDS = "former ids"
+_FORMER_ID = "former id: "  # the start of a setting's name
+_FORMER_IDS_LISTED = "former ids"  # older journals hold them all in this one setting
 
 
 class Planned(NamedTuple):
@@ -100,14 +101,18 @@ class Workspace:
             self.journal.set(f"rules {self.rule_set_names[name]}", ids)
 
     def former_ids(self) -> list[tuple[Side, Ref, int]]:
-        return msgspec.json.decode(self.journal.get(_FORMER_IDS) or "[]", type=list[tuple[Side, Ref, int]])
+        """The old ids of documents that were made again, each with its side and the key of its pair."""
+        found = msgspec.json.decode(self.journal.get(_FORMER_IDS_LISTED) or "[]", type=list[tuple[Side, Ref, int]])
+        for name, key in self.journal.settings_under(_FORMER_ID):
+            found.append((*msgspec.json.decode(name, type=tuple[Side, Ref]), int(key)))
+        return found
 
     def retire_id(self, side: Side, ref: Ref, key: int) -> None:
         """The document is made again, and whatever still names its old id has to follow."""
         self.world.former[side, ref] = key
-        self.journal.set(_FORMER_IDS, msgspec.json.encode(list({*self.former_ids(), (side, ref, key)})).decode())
+        self.journal.set(_FORMER_ID + msgspec.json.encode((side, ref)).decode(), str(key))
         for referrer in self.referrers(side, ref):
-            if link := self.journal.link(referrer):
+            if (link := self.journal.link(referrer)) and link.settled:
                 self.journal.save_link(replace_item(link, settled=""))
 
     def referrers(self, side: Side, ref: Ref) -> list[int]:
@@ -115,6 +120,15 @@ class Workspace:
 
     def rule_of(self, refs: Pair[Ref]) -> TypeRule:
         return self.rules[refs[0].type, refs[1].type]
+
+    def in_scope(self, refs: Pair[Ref]) -> bool:
+        """Whether the run is asked to deal with the pair, as far as `--type`, `--entry` and `--locale` say."""
+        policy = self.policy
+        if policy.entries and policy.entries.isdisjoint(ref.id for ref in refs):
+            return False
+        if policy.types:
+            return self.rule_of(refs).name in policy.types
+        return not (policy.locales and not policy.entries and refs[0].type == ASSETS)
 
     def documents(self, refs: Pair[Ref]) -> Pair[Document | None]:
         return self.stage.document(0, refs[0]), self.stage.document(1, refs[1])

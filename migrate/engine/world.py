@@ -7,6 +7,7 @@ from functools import lru_cache
 from msgspec.structs import replace
 
 from migrate.adapters.protocols import Traits
+from migrate.engine.unique import Claim, claims_of
 from migrate.journal.stage import Stage, place
 from migrate.model.crossing import Label
 from migrate.model.document import Asset, Document, Slot
@@ -38,7 +39,7 @@ class World:
     former: dict[tuple[Side, Ref], int]  # the pairs of documents that were deleted, and made again under a new id
     same_bytes: set[int] = field(default_factory=set)  # pairs of assets whose files were compared in this run
     foresight: bool = False
-    _indexed: set[str] = field(default_factory=set)
+    _indexed: set[tuple[Side, str]] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self._stored_label = lru_cache(maxsize=4096)(self._read_label)
@@ -46,7 +47,7 @@ class World:
     def key_of(self, side: Side, ref: Ref) -> int | None:
         if ref.id.startswith(_FORESEEN):
             return int(ref.id.removeprefix(_FORESEEN))
-        return self.stage.key_of(side, ref) or self.former.get((side, ref))
+        return self.stage.key_of(side, ref) or self.former.get((side, ref.target))
 
     def ref_of(self, key: int, side: Side) -> Ref | None:
         """The pair's document on that side, if it exists."""
@@ -93,6 +94,8 @@ class World:
         return bool(scanned and settled and settled[side] == f"{scanned.digest:x}")
 
     def _locale_of(self, side: Side, ref: Ref, locale: str) -> str:
+        if ref.locales:
+            return ref.locales[0]
         content_type = self.schemas[side].types.get(ref.type)
         return locale if content_type and content_type.localized else self.schemas[side].default_locale
 
@@ -127,19 +130,43 @@ class World:
         title, url = fields.get(content_type.title_field if content_type else ""), fields.get("url")
         return Label(title if isinstance(title, str) else ref.id, url if isinstance(url, str) else "")
 
-    def claim(self, side: Side, type_name: str, field_name: str, value: str, key: int, locale: str = "") -> bool:
-        """Whether the pair may use a value that must be unique in a locale, or in all. The first to ask gets it."""
-        scope = f"{side} {type_name} {field_name}"
-        if scope not in self._indexed:
-            self._indexed.add(scope)
-            self._index(scope, side, type_name, field_name)
-        return self.stage.claim(f"{scope} {locale}", value, key)
+    def claims_of(self, side: Side, document: Document | None) -> set[Claim]:
+        return claims_of(self.schemas[side], self.traits[side], document)
 
-    def _index(self, scope: str, side: Side, type_name: str, field_name: str) -> None:
+    def claim(self, side: Side, claim: Claim, key: int) -> bool:
+        """Whether the pair may have a value that only one may have. The holder keeps it, else the first to ask."""
+        self._index(side, claim.type)
+        granted = self.stage.claim(_scope("held", side, claim), claim.value, key)
+        if not granted:
+            self.request(side, claim, key)
+        return granted
+
+    def holder(self, side: Side, claim: Claim) -> int | None:
+        self._index(side, claim.type)
+        return self.stage.claimant(_scope("held", side, claim), claim.value)
+
+    def assign(self, side: Side, claim: Claim, key: int) -> None:
+        self._index(side, claim.type)
+        self.stage.reassign(_scope("held", side, claim), claim.value, key)
+
+    def request(self, side: Side, claim: Claim, key: int) -> None:
+        """Notes that the pair wants the value, in case its holder gives it up."""
+        self.stage.claim(_scope("requested", side, claim), claim.value, key)
+
+    def requester(self, side: Side, claim: Claim) -> int | None:
+        return self.stage.claimant(_scope("requested", side, claim), claim.value)
+
+    def _index(self, side: Side, type_name: str) -> None:
+        if (side, type_name) in self._indexed:
+            return
+        self._indexed.add((side, type_name))
         for document_id in self.stage.ids(side, type_name):
             ref = Ref(type_name, document_id)
-            document, key = self.stage.document(side, ref), self.stage.key_of(side, ref) or 0
-            for code, localization in document.locales.items() if document else ():
-                if localization.draft and isinstance(held := localization.draft.fields.get(field_name), str):
-                    for locale in ("", code):
-                        self.stage.claim(f"{scope} {locale}", held, key)
+            key = self.stage.key_of(side, ref) or 0
+            for claim in self.claims_of(side, self.stage.document(side, ref)):
+                for each in (claim, claim._replace(locale="")):
+                    self.stage.claim(_scope("held", side, each), claim.value, key)
+
+
+def _scope(kind: str, side: Side, claim: Claim) -> str:
+    return f"{kind} {side} {claim.type} {claim.path} {claim.locale} {claim.slot}"

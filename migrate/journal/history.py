@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from itertools import count
 
 from sqlalchemy import Engine, text
 from sqlalchemy.exc import DBAPIError
@@ -52,15 +53,18 @@ class History:
             session.merge(run)
             session.commit()
 
-    def begin(self, command: str, to: str | None) -> Run:
+    def begin(self, command: str, to: str | None, *, may_resume: bool = True) -> Run:
         """A run that was cut short goes on under its own id, so that one `undo` takes back all of it."""
-        last = next(iter(self.runs()), None)
+        runs = self.runs()
+        last = runs[0] if runs and may_resume else None
         if last and (last.command, last.to) == (command, to) and last.exit_code in (None, 1) and not last.undone:
             if last.stopped or not last.finished_at:
                 return last
         started = now()
         stamp = started.translate(str.maketrans("T", "-", "-:Z"))
-        run = Run(id=f"{stamp}-{secrets.token_hex(2)}", command=command, to=to, started_at=started)
+        # Runs that start within one second must not share an id, or one would take over the other's record.
+        taken, ids = {run.id for run in runs}, (f"{stamp}-{secrets.token_hex(2)}" for _ in count())
+        run = Run(id=next(each for each in ids if each not in taken), command=command, to=to, started_at=started)
         self.save(run)
         return run
 

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple, Self, TypeVar
 import msgspec
 from sqlalchemy import StaticPool
 from sqlalchemy.exc import DBAPIError
-from sqlmodel import SQLModel, create_engine
+from sqlmodel import create_engine
 
 from migrate.errors import MigrateError, Unreachable, UsageError
 from migrate.journal.history import History
 from migrate.journal.records import Link, Wait, Write
-from migrate.journal.tables import APPLICATION_ID, FORMAT_VERSION
+from migrate.journal.tables import APPLICATION_ID, FORMAT_VERSION, Table
 from migrate.model.report import Item
 from migrate.model.sides import Pair, Side
 from migrate.model.values import Ref
@@ -81,7 +81,7 @@ class Journal:
                 )
             if (verdict := self._one("PRAGMA quick_check(1)")) != "ok":
                 raise sqlite3.DatabaseError(verdict.splitlines()[-1])
-            for name, table in SQLModel.metadata.tables.items() if version else ():
+            for name, table in Table.metadata.tables.items() if version else ():
                 columns = {row[1] for row in self._db.execute(f"PRAGMA table_info({name})")}
                 if not columns.issuperset(table.columns.keys()):
                     raise sqlite3.DatabaseError(f"it lacks the table {name}, or a part of it")
@@ -89,7 +89,7 @@ class Journal:
             self._db.execute("PRAGMA synchronous = NORMAL")
             if not version:  # the version is set last, so a creation that was cut short is finished here
                 self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-                SQLModel.metadata.create_all(self._engine)
+                Table.metadata.create_all(self._engine)
                 self.set("id", uuid.uuid4().hex)
                 self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         except (sqlite3.DatabaseError, DBAPIError, UnicodeDecodeError) as error:
@@ -134,11 +134,19 @@ class Journal:
     def set(self, name: str, value: str) -> None:
         self._db.execute("REPLACE INTO setting (name, value) VALUES (?, ?)", (name, value))
 
+    def settings_under(self, prefix: str) -> list[tuple[str, str]]:
+        """The settings whose name starts with `prefix`: the rest of each name, and its value."""
+        rows = self._db.execute("SELECT name, value FROM setting WHERE instr(name, ?) = 1", (prefix,))
+        return [(name.removeprefix(prefix), value) for name, value in rows]
+
     def summaries(self) -> Iterator[LinkSummary]:
         rows = self._db.execute("SELECT key, type0, id0, type1, id1, settled, unconfirmed, waits FROM link")
         for key, type0, id0, type1, id1, settled, unconfirmed, waits in rows:
             waiting = self._unpack(waits, list[Wait]) if waits else []
             yield LinkSummary(key, (Ref(type0, id0), Ref(type1, id1)), settled, unconfirmed, waiting)
+
+    def unconfirmed_keys(self) -> frozenset[int]:
+        return frozenset(key for (key,) in self._db.execute("SELECT key FROM link WHERE unconfirmed"))
 
     def count_links(self) -> int:
         return int(self._one("SELECT count(*) FROM link"))

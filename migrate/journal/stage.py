@@ -12,7 +12,7 @@ import msgspec
 from migrate.model.document import SLOTS, Asset, Document, Inherited, Localization, Slot, Version
 from migrate.model.report import Item
 from migrate.model.sides import BOTH, Pair, Side
-from migrate.model.values import Ref
+from migrate.model.values import Ref, with_links
 
 _TABLES = """
 CREATE TABLE part (side, type, id, locale, slot, digest, marker, created, body, UNIQUE (side, type, id, locale, slot));
@@ -28,7 +28,7 @@ CREATE TABLE foreseen (key, side, places, PRIMARY KEY (key, side)) WITHOUT ROWID
 CREATE TABLE claim (scope, value, key, PRIMARY KEY (scope, value)) WITHOUT ROWID;
 CREATE TABLE item (key INTEGER PRIMARY KEY, body);
 """
-_REF = re.compile(rb'\{"\$":"ref",[^}]*\}')
+_REF = re.compile(rb'\{"\$":"ref","type":"[^"]*","id":"[^"]*"')  # up to its locales, if it has any
 _MOST_ANSWERS = 10_000
 _DIGEST_BYTES = 6  # leaves room to add up a document's parts within SQLite's 64 bits
 
@@ -50,6 +50,27 @@ class Scanned(NamedTuple):
     digest: int
     marker: str
     places: str  # see `place`
+
+
+class _Flags(msgspec.Struct, array_like=True):
+    """A `_Part` whose version is not decoded."""
+
+    version: msgspec.Raw
+    inherited: Inherited = ""
+    published_unknown: bool = False
+    unreadable: str = ""
+
+
+_decode_flags = msgspec.json.Decoder(_Flags).decode
+
+
+class LocaleState(NamedTuple):
+    """One locale of a document, without its content."""
+
+    inherited: Inherited
+    published: bool
+    published_unknown: bool
+    unreadable: bool
 
 
 class Paired(NamedTuple):
@@ -76,8 +97,15 @@ def _parts(document: Document) -> Iterator[tuple[str, str, int, bytes]]:
             if version := localization.version(slot):
                 flags = (localization.inherited, localization.published_unknown) if slot == "draft" else ()
                 body = msgspec.json.encode(_Part(version, *flags))
-                hashed = blake2b(f"{locale} {slot}".encode() + body, digest_size=_DIGEST_BYTES)
+                content = body
+                if b'"locales":' in body:  # they do not cross, so they are no change
+                    content = msgspec.json.encode(_Part(_without_link_locales(version), *flags))
+                hashed = blake2b(f"{locale} {slot}".encode() + content, digest_size=_DIGEST_BYTES)
                 yield locale, slot, int.from_bytes(hashed.digest()), body
+
+
+def _without_link_locales(version: Version) -> Version:
+    return msgspec.structs.replace(version, fields=with_links(version.fields, lambda link: link.target))
 
 
 class Stage:
@@ -117,7 +145,7 @@ class Stage:
             self._index(side, ((row[1], row[2], row[-1]) for row in rows))
 
     def _index(self, side: Side, parts: Iterable[tuple[str, str, bytes]]) -> None:
-        mentions = ((side, target, kind, name) for kind, name, body in parts for target in _REF.findall(body))
+        mentions = ((side, target + b"}", kind, name) for kind, name, body in parts for target in _REF.findall(body))
         self._db.executemany("INSERT OR IGNORE INTO mention VALUES (?, ?, ?, ?)", mentions)
 
     def replace(self, side: Side, ref: Ref, document: Document | None) -> None:
@@ -155,6 +183,21 @@ class Stage:
             return None
         created_at = min((row[3] for row in rows if row[3]), default="")
         return Document(ref.type, ref.id, locales, max(row[2] for row in rows), created_at=created_at)
+
+    def locale_states(self, side: Side, ref: Ref) -> dict[str, LocaleState]:
+        rows = self._db.execute(
+            "SELECT locale, CASE slot WHEN 'draft' THEN body END FROM part"
+            " WHERE side = ? AND type = ? AND id = ? ORDER BY locale, slot",
+            (side, ref.type, ref.id),
+        )
+        states: dict[str, LocaleState] = {}
+        for locale, draft in rows:
+            if draft:
+                flags = _decode_flags(draft)
+                states[locale] = LocaleState(flags.inherited, False, flags.published_unknown, bool(flags.unreadable))
+            elif locale in states:
+                states[locale] = states[locale]._replace(published=True)
+        return states
 
     def has(self, side: Side, ref: Ref, locale: str | None = None, slot: Slot = "draft") -> bool:
         sql = "SELECT 1 FROM part WHERE side = ? AND type = ? AND id = ?"
@@ -257,6 +300,13 @@ class Stage:
         """Whether `value` is this pair's within `scope`. The first to ask gets it."""
         self._db.execute("INSERT OR IGNORE INTO claim VALUES (?, ?, ?)", (scope, value, key))
         return bool(self._row("SELECT key = ? FROM claim WHERE scope = ? AND value = ?", key, scope, value)[0])
+
+    def claimant(self, scope: str, value: str) -> int | None:
+        row = self._row("SELECT key FROM claim WHERE scope = ? AND value = ?", scope, value)
+        return row[0] if row else None
+
+    def reassign(self, scope: str, value: str, key: int) -> None:
+        self._db.execute("REPLACE INTO claim VALUES (?, ?, ?)", (scope, value, key))
 
     # The report
 

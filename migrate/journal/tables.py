@@ -1,17 +1,22 @@
 """The journal's tables. Blobs hold the values of `records.py` and of the report, as compressed JSON."""
 
+from sqlalchemy.orm import registry
 from sqlmodel import Field, SQLModel
 
 FORMAT_VERSION = 1
 APPLICATION_ID = 0x434D534D  # "CMSM"; tells a journal from any other SQLite file
 
 
-class Setting(SQLModel, table=True):
+class Table(SQLModel, registry=registry()):
+    """Has metadata of its own, so that other models in the process stay out of the journal."""
+
+
+class Setting(Table, table=True):
     name: str = Field(primary_key=True)
     value: str
 
 
-class LinkRow(SQLModel, table=True):
+class LinkRow(Table, table=True):
     __tablename__ = "link"
 
     key: int = Field(primary_key=True)
@@ -25,7 +30,7 @@ class LinkRow(SQLModel, table=True):
     record: bytes
 
 
-class WriteRow(SQLModel, table=True):
+class WriteRow(Table, table=True):
     __tablename__ = "write"
 
     run: str = Field(primary_key=True)
@@ -35,7 +40,7 @@ class WriteRow(SQLModel, table=True):
     record: bytes
 
 
-class ConflictRow(SQLModel, table=True):
+class ConflictRow(Table, table=True):
     """An open conflict has no `run`; one that was settled stays under its run, with the value that lost."""
 
     __tablename__ = "conflict"
@@ -46,7 +51,7 @@ class ConflictRow(SQLModel, table=True):
     item: bytes
 
 
-class Run(SQLModel, table=True):
+class Run(Table, table=True):
     id: str = Field(primary_key=True)
     command: str
     to: str | None
@@ -61,7 +66,7 @@ class Run(SQLModel, table=True):
     undone: bool = False
 
 
-class Failure(SQLModel, table=True):
+class Failure(Table, table=True):
     id: int | None = Field(default=None, primary_key=True)
     run: str = Field(index=True)
     type: str

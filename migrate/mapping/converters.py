@@ -70,7 +70,7 @@ class Converter:
             value = value[_BARE]
         if self.maps[to]:
             value = self._mapped(value, to, crossing)
-        if isinstance(value, str) and receiver.kind is not Kind.CHOICE and not isinstance(item, Json):
+        if receiver.kind is not Kind.CHOICE:
             value = richtext.rewrite_urls(value, crossing)
         if self.prefix and value is not None:
             value = self._bare(text_of(value), crossing) if to == STRAPI else self._prefixed(text_of(value))

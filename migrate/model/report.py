@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
+from migrate.model.account import Account
 from migrate.model.document import Slot
 from migrate.model.values import RichText
 
@@ -112,5 +113,6 @@ class Report:
     scanned: dict[str, int] = field(default_factory=dict)  # entries and assets, by side
     notices: list[str] = field(default_factory=list)  # of the run as a whole: unmapped fields, drift, what comes next
     estimate: Estimate | None = None
+    accounts: list[Account] = field(default_factory=list)  # one for each side that sends; none unless both were read
     stopped: str = ""  # why the run was cut short or refused
     exit_code: int = 0

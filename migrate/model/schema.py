@@ -30,6 +30,7 @@ class Field:
     multiple: bool = False  # the value is a list; always so for blocks
     required: bool = False
     unique: bool = False
+    exclusive: bool = False  # of a reference: linking a target takes it away from the entry that had it
     shared: bool = False  # one value for all locales
     system: bool = False  # kept by the CMS itself, so leaving it unmapped is no loss
     access: Literal["read-write", "read-only", "hidden"] = "read-write"  # hidden: never read and never written

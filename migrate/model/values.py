@@ -8,7 +8,7 @@ Dates are `YYYY-MM-DD`, times `HH:MM:SS.mmm` and instants `YYYY-MM-DDTHH:MM:SS.m
 an `int`. Values are never changed in place.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, TypeAlias
 
 from msgspec import Struct
@@ -19,11 +19,18 @@ ASSETS = "$assets"
 Form: TypeAlias = Literal["json-rte", "html", "markdown", "blocks"]
 
 
-class Ref(Struct, frozen=True, order=True, tag="ref", tag_field="$"):
+class Ref(Struct, frozen=True, order=True, omit_defaults=True, tag="ref", tag_field="$"):
     """A link to a document, or to an asset when `type` is ASSETS."""
 
     type: str
     id: str
+    # Which of the target's locales it names, where a link can choose and has not chosen just the default one.
+    locales: tuple[str, ...] = ()
+
+    @property
+    def target(self) -> "Ref":
+        """The document that it links to, whatever the locale."""
+        return Ref(self.type, self.id) if self.locales else self
 
 
 class RichText(Struct, frozen=True, tag="rich", tag_field="$"):
@@ -88,6 +95,20 @@ def leaves(value: Value) -> Iterator[Single]:
                 yield from leaves(child)
         else:
             yield item
+
+
+def with_links(fields: Fields, change: Callable[[Ref], Ref]) -> Fields:
+    """A copy of `fields` with each link, at any depth and in order, as `change` gives it."""
+
+    def one(item: Single) -> Single:
+        if isinstance(item, Group):
+            return Group(with_links(item.fields, change), item.kind, item.key)
+        return change(item) if isinstance(item, Ref) else item
+
+    return {
+        name: [one(item) for item in value] if isinstance(value, list) else None if value is None else one(value)
+        for name, value in fields.items()
+    }
 
 
 def get_path(fields: Fields, path: Path) -> Value:

@@ -15,10 +15,10 @@ import msgspec
 from markupsafe import Markup
 
 from migrate.model.report import Action, Report
-from migrate.report import wording
+from migrate.report import account, wording
 from migrate.report.cards import Card, card
 from migrate.report.causes import Causes
-from migrate.report.safety import clean
+from migrate.report.safety import clean, web_links
 
 _CARDS_IN_A_BATCH = 250  # the script parses one batch at a time, so the page stays responsive
 _MOST_CHARACTERS = 60_000_000  # past this, operations name their fields without the values, or no browser opens it
@@ -43,6 +43,7 @@ class Survey:
         default_factory=lambda: {kind: Causes() for kind in ("rejections", "deletions", "losses")}
     )
     abridged: int = 0
+    holds_api_key: bool = False
 
     def add(self, seen: Card) -> None:
         kinds = [part.kind for part in seen.parts]
@@ -70,6 +71,7 @@ def write_html(report: Report, stream: TextIO, api_key: str) -> None:
             report=report,
             survey=survey,
             wording=wording,
+            account=account,
             tiles=_tiles(report, survey),
             charts=_charts(report),
             batches=(Markup(batch) for batch in batches),
@@ -103,6 +105,7 @@ def _cards(report: Report, survey: Survey, api_key: str) -> Iterator[str]:
         with_values = written < _MOST_CHARACTERS
         made = card(item, causes, done=not wording.only_reads(report), with_values=with_values, api_key=api_key)
         survey.add(made)
+        survey.holds_api_key |= web_links(item.admin_urls, api_key) != web_links(item.admin_urls)
         survey.abridged += not with_values and any(operation.changes for operation in item.operations)
         text = msgspec.json.encode(made).decode()
         written += len(text)

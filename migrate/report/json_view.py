@@ -6,7 +6,9 @@ A change to the model can then never alter it by accident.
 import json
 from typing import Any, TextIO
 
+from migrate.model.account import Account, Tally
 from migrate.model.report import Conflict, Item, Note, Operation, Report, Totals
+from migrate.report.account import describe_uncarried
 from migrate.report.diff import as_text
 from migrate.report.safety import web_links
 
@@ -30,6 +32,7 @@ def write_json(report: Report, stream: TextIO) -> None:
         "estimate": estimate and {"requests": estimate.requests, "seconds": round(estimate.seconds, 3)},
         "notices": report.notices,
         "totals": _totals(report.totals),
+        "accounts": [_account(each) for each in report.accounts],
     }
     stream.write(json.dumps(head).removesuffix("}") + ', "items": [')
     for at, item in enumerate(report.items):
@@ -51,6 +54,39 @@ def _totals(totals: Totals) -> dict[str, Any]:
         "deletions": totals.deletions,
         "failed": totals.failed,
         "skipped": totals.skipped,
+    }
+
+
+def _account(account: Account) -> dict[str, Any]:
+    return {
+        "side": account.side,
+        "to": account.to,
+        "open": account.is_open,
+        "documents": _tally(account.documents),
+        "live_documents": _tally(account.live),
+        "files": _tally(account.files),
+        "not_carried": [
+            {
+                "kind": kind.replace(" ", "_"),
+                "count": group.count,
+                "text": describe_uncarried(kind, group),
+                "cases": [
+                    {"name": each.name, "type": each.type or None, "id": each.id or None, "locale": each.locale or None}
+                    for each in group.cases
+                ],
+            }
+            for kind, group in account.uncarried.items()
+        ],
+        "unchecked": account.unchecked,
+    }
+
+
+def _tally(tally: Tally) -> dict[str, Any]:
+    return {
+        "found": tally.found,
+        "arrived": tally.arrived,
+        "not_arrived": tally.missing.total(),
+        "reasons": [{"reason": reason, "count": number} for reason, number in tally.missing.most_common()],
     }
 
 

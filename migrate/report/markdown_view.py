@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import TextIO
 
 from migrate.model.report import Item, Report
-from migrate.report import wording
+from migrate.report import account, wording
 from migrate.report.diff import Piece
 from migrate.report.outline import Limits, Outline
 from migrate.report.safety import clean, clip, web_links
@@ -72,7 +72,7 @@ def write_markdown(report: Report, stream: TextIO) -> None:
         opening.append(style.plain(wording.estimate(report.estimate)))
     head = "\n\n".join(opening) + "\n"
 
-    sections = list(_totals(report, style))
+    sections = [*_totals(report, style), *_accounts(report, style)]
     with closing(Outline(report, style, _LIMITS, with_changes=True)) as outline:
         found = {section: (title, list(blocks)) for section, title, blocks in outline.sections()}
     sections += [found[section] for section in sorted(found, key=lambda section: section == "changes")]
@@ -100,6 +100,15 @@ def _totals(report: Report, style: _Markdown) -> Iterator[tuple[str, list[str]]]
             table.append([style.more(wording.count(len(rows) - _TABLE_ROWS, "more row"))])
         table.append([cell and f"**{cell}**" for cell in sums])
         yield f"To {style.plain(wording.side_name(side))}", [f"| {' | '.join(row)} |" for row in table]
+
+
+def _accounts(report: Report, style: _Markdown) -> Iterator[tuple[str, list[str]]]:
+    planned = wording.is_plan(report)
+    for each in report.accounts:
+        header, *rows = account.table(each, planned=planned)
+        lines = [f"| {' | '.join(row)} |" for row in (header, ["---", "--:", "--:", "--:"], *rows)]
+        details = [style.line(0, style.plain(sentence)) for sentence in account.details(each, planned=planned)]
+        yield style.plain(account.heading(each, planned=planned)), [*lines, "", *details] if details else lines
 
 
 def _fit(title: str, blocks: Iterable[str], room: int) -> str:

@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import TextIO
 
 from migrate.model.report import Item, Report
-from migrate.report import wording
+from migrate.report import account, wording
 from migrate.report.diff import Piece
 from migrate.report.outline import Limits, Outline
 from migrate.report.safety import clean
@@ -76,6 +76,7 @@ def _lines(report: Report, style: _Terminal, *, complete: bool) -> Iterator[str]
             yield from blocks
 
     yield from _notices(report.notices, style, None if complete else _SHORT_NOTICES)
+    yield from _accounts(report, style)
     if report.estimate:
         yield "\n" + clean(wording.estimate(report.estimate))
     verdict = wording.verdict(report)
@@ -102,6 +103,18 @@ def _totals(report: Report, style: _Terminal, limit: int | None) -> Iterator[str
             yield style.line(0, style.more(wording.count(len(rows) - limit, "more row")))
         if len(rows) > 1:
             yield style.line(0, style.strong(lines[-1]))
+
+
+def _accounts(report: Report, style: _Terminal) -> Iterator[str]:
+    planned = wording.is_plan(report)
+    for each in report.accounts:
+        yield "\n" + style.strong(account.heading(each, planned=planned))
+        table = account.table(each, planned=planned)
+        first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+        for label, *cells in table:
+            line = "  ".join([label.ljust(first), *map(str.rjust, cells, widths)])
+            yield style.line(0, line if label else style.paint("faint", line))
+        yield from (style.line(0, clean(sentence)) for sentence in account.details(each, planned=planned))
 
 
 def _notices(notices: list[str], style: _Terminal, limit: int | None) -> Iterator[str]:

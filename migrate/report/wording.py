@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Literal, NamedTuple, get_args
 
 from migrate.model.report import Action, Conflict, Estimate, Item, Note, Operation, Report
+from migrate.report import account
 
 ACTIONS: tuple[Action, ...] = get_args(Action)
 EMPTY = "(empty)"
@@ -39,6 +40,10 @@ def side_name(side: str) -> str:
 
 def only_reads(report: Report) -> bool:
     return report.dry_run or report.command in ("plan", "verify", "conflicts")
+
+
+def is_plan(report: Report) -> bool:
+    return report.dry_run and report.command != "verify"
 
 
 def heading(report: Report) -> str:
@@ -179,6 +184,7 @@ def verdict(report: Report) -> Verdict:
         )
         if number
     ]
+    concerns += account.open_points(report.accounts, planned=is_plan(report))
     broken = bool(report.stopped or totals.failed or report.exit_code in (1, 2, 5))
     unsettled = bool(totals.skipped or totals.conflicts or totals.differences or report.exit_code)
     sentences = [
@@ -198,7 +204,11 @@ def _outcome(report: Report, *, broken: bool, unsettled: bool) -> str:
     if report.command == "verify":
         if totals.differences or changes:
             return f"The two sides differ in {count(totals.differences or changes, 'place')}."
-        return "Not everything could be compared." if broken or unsettled else "No differences were found."
+        if broken or totals.skipped or totals.conflicts:
+            return "Not everything could be compared."
+        if any(each.is_open for each in report.accounts):
+            return "No differences were found in what was carried, but not everything was."
+        return "No differences were found."
     if only_reads(report):
         if changes:
             return f"{count(changes, 'change')} would be made. Nothing has been written."

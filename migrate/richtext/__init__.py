@@ -9,15 +9,17 @@ from migrate.richtext.outline import same
 from migrate.richtext.parts import join, split
 from migrate.richtext.references import mentions, relink
 from migrate.richtext.revision import revise
+from migrate.richtext.spellings import keep_addresses
 from migrate.richtext.stored import from_stored, to_stored
 from migrate.richtext.uids import keep_uids
-from migrate.richtext.urls import rewrite_urls
+from migrate.richtext.urls import rewrite_urls, with_strings
 
 __all__ = [
     "convert",
     "from_stored",
     "is_plain",
     "join",
+    "keep_addresses",
     "keep_uids",
     "mentions",
     "plain_text",
@@ -28,4 +30,5 @@ __all__ = [
     "same",
     "split",
     "to_stored",
+    "with_strings",
 ]

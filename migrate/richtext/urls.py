@@ -1,6 +1,8 @@
 """Finding addresses in text, and pointing those of assets at their counterparts."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 from urllib.parse import parse_qsl, quote
 
 from migrate.model.crossing import Crossing
@@ -26,8 +28,22 @@ def is_url(address: str) -> bool:
     return address.lower().startswith(("/", "http://", "https://"))
 
 
-def rewrite_urls(text: str, crossing: Crossing) -> str:
-    return _URL.sub(lambda match: rewrite_url(match[0], crossing), text) if "/" in text else text
+def replace_urls(text: str, change: Callable[[str], str]) -> str:
+    return _URL.sub(lambda match: change(match[0]), text) if "/" in text else text
+
+
+def with_strings(data: Any, change: Callable[[str], str]) -> Any:
+    """JSON data with each text in it, keys aside, as `change` gives it."""
+    if isinstance(data, dict):
+        return {name: with_strings(item, change) for name, item in data.items()}
+    if isinstance(data, list):
+        return [with_strings(item, change) for item in data]
+    return change(data) if isinstance(data, str) else data
+
+
+def rewrite_urls(data: Any, crossing: Crossing) -> Any:
+    """A text, or JSON data, with the addresses of assets pointing at their counterparts."""
+    return with_strings(data, lambda text: replace_urls(text, lambda url: rewrite_url(url, crossing)))
 
 
 def rewrite_url(url: str, crossing: Crossing) -> str:

@@ -93,7 +93,7 @@ class Editor:
 
 class MemoryEditor(Editor):
     def __init__(self, cms, side):
-        self._cms, self._side, self._type = cms, side, next(iter(cms.model.types))
+        self._cms, self._side, self._type = cms, side, ("page", "api::page.page")[side]
 
     def _plain(self, version):
         if not version:
@@ -115,6 +115,7 @@ class MemoryEditor(Editor):
                 for code, each in document.locales.items()
             }
             for ref, document in self._cms.documents.items()
+            if ref.type == self._type
         }
 
     def _save(self, key, locale, version):

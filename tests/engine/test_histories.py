@@ -6,6 +6,7 @@ from hypothesis import Phase
 
 from migrate.engine.merging.scene import Merged
 from migrate.errors import OutcomeUnknown, Rejected
+from tests.engine import relations
 from tests.engine.editors import SCHEMA, MemoryEditor
 from tests.engine.histories import Crash, Histories, explore
 from tests.support.memory import MemorySync, mapped
@@ -13,11 +14,7 @@ from tests.support.memory import MemorySync, mapped
 FAULTS = {"crash": Crash, "refusal": Rejected, "no answer": OutcomeUnknown}
 
 
-@pytest.fixture(scope="module")
-def machine(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("histories")
-    compiled = mapped(SCHEMA, folder / "mappings")
-
+def in_memory(compiled, folder):
     class InMemory(Histories):
         def __init__(self):
             super().__init__()
@@ -45,9 +42,10 @@ def machine(tmp_path_factory):
                 if crashed:
                     raise Crash from None
                 raise
-            assert fault or options.get("to") is not None or not report.totals.failed, [
-                each.error for each in report.items
-            ]
+            errors = [each.error for each in report.items if each.error]
+            # A published version is rightly refused while it would take its desk out of another entry's draft.
+            self.refusals = [error for error in errors if "out of the draft of" in error]
+            assert fault or options.get("to") is not None or errors == self.refusals, errors
             return (
                 report.totals.operations,
                 report.totals.conflicts,
@@ -61,10 +59,27 @@ def machine(tmp_path_factory):
             finally:
                 self.systems.close()
 
+    return InMemory
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _quick_and_quiet():
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("error"))
     with mock.patch("migrate.engine.stores._SHORTEST_PAUSE", 0):
-        yield InMemory
+        yield
     structlog.reset_defaults()
+
+
+@pytest.fixture(scope="module")
+def machine(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("histories")
+    return in_memory(mapped(SCHEMA, folder / "mappings"), folder)
+
+
+@pytest.fixture(scope="module")
+def wider_machine(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("relations")
+    return relations.with_relations(in_memory(relations.compile_mappings(folder / "mappings"), folder))
 
 
 def test_the_promises_hold_in_any_history(machine):
@@ -86,3 +101,32 @@ def test_a_merge_in_which_one_side_always_wins_is_caught(machine):
         pytest.raises(AssertionError, match="an editor's work was lost"),
     ):
         explore(machine, 2000, 1, phases=[Phase.generate], report_multiple_bugs=False)
+
+
+def test_the_promises_hold_with_copies_locales_exclusive_links_and_swaps(wider_machine):
+    explore(wider_machine, 25, 1, phases=[Phase.generate])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(2, 4))
+def test_they_hold_in_many_more_such_histories(wider_machine, number):
+    explore(wider_machine, 300, number)
+
+
+@pytest.mark.parametrize(
+    ("fix", "without_it", "complaint"),
+    [
+        ("planning.bases._inherited_version", lambda *_: None, "a fallback copy stopped following"),
+        ("merging.links.LinkMerge._link", lambda self, target, side, held: self._ref(target, side), "its locale"),
+        ("merging.links.LinkMerge._rival", lambda *_: None, "desk was taken|straight after"),
+        ("handovers.Handovers.match", lambda _: {}, "must be unique|did not converge|straight after"),
+    ],
+)
+def test_each_of_those_faults_is_caught(wider_machine, fix, without_it, complaint):
+    with (
+        mock.patch(f"migrate.engine.{fix}", without_it),
+        # Older journals are mended when they are read, which would hide the first fault.
+        mock.patch("migrate.engine.planning.fallback.with_missing_base", lambda base, *_: base),
+        pytest.raises(AssertionError, match=complaint),
+    ):
+        explore(wider_machine, 60, 1, phases=[Phase.generate], report_multiple_bugs=False)

@@ -17,7 +17,7 @@ from migrate.errors import FileMissing, Rejected
 from migrate.journal.journal import Journal
 from migrate.journal.stage import Stage
 from migrate.model.document import SLOTS, Document, Localization, Version
-from migrate.model.values import ASSETS, Group, Ref, leaves, with_path
+from migrate.model.values import ASSETS, Group, Ref, as_list, leaves, with_path
 
 
 def filtered(fields, keep):
@@ -80,6 +80,7 @@ class MemoryCms:
         locales = {**old.locales, locale: Localization(version, live, inherited if strict and kind.has_marker else "")}
         marker = old.marker if marker is None or not kind.has_marker else marker
         self.documents[ref] = Document(ref.type, ref.id, self._shared(kind, locales, locale, "draft"), marker)
+        self._take_exclusive_targets(ref, locale, "draft")
 
     def publish(self, ref, locale, fields=None):
         document, strict = self.documents[ref], self.traits.strict_links
@@ -90,6 +91,7 @@ class MemoryCms:
         if strict:
             locales = self._shared(self.model.types[ref.type], locales, locale, "published")
         self.documents[ref] = replace(document, locales=locales)
+        self._take_exclusive_targets(ref, locale, "published")
         self._drop_dead_links()
 
     def unpublish(self, ref, locale):
@@ -143,7 +145,36 @@ class MemoryCms:
                     locales[code] = replace(each, **{slot: version})
         return locales
 
+    def _rivals(self, ref, locale, slot):
+        """The other entries of its type that have that version, each with that version."""
+        for other, document in self.documents.items():
+            localization = document.locales.get(locale) if other.type == ref.type and other != ref else None
+            if localization and (version := localization.version(slot)):
+                yield other, version
+
+    def _take_exclusive_targets(self, ref, locale, slot):
+        mine = self.documents[ref].locales[locale].version(slot).fields
+        for name in (name for name, field in self.model.types[ref.type].fields.items() if field.exclusive):
+            taken = as_list(mine.get(name))
+            for other, version in list(self._rivals(ref, locale, slot)):
+                left = filtered({name: version.fields.get(name)}, lambda link, taken=taken: link not in taken)
+                version = replace(version, fields=with_path(version.fields, (name,), left.get(name)))
+                document = self.documents[other]
+                locales = {**document.locales, locale: replace(document.locales[locale], **{slot: version})}
+                self.documents[other] = replace(document, locales=locales)
+
+    def _require_unique(self, ref, locale, slot, fields):
+        """Strapi compares what is published, and Contentstack what is saved."""
+        if (slot == "published") != self.traits.strict_links:
+            return
+        for name, field in self.model.types[ref.type].fields.items():
+            taken = (version.fields.get(name) for _, version in self._rivals(ref, locale, slot))
+            if field.unique and name in fields and fields[name] in taken:
+                raise Rejected(f"{name} must be unique.")
+
     def _holds(self, ref, locale, slot):
+        if ref.locales:
+            return all(self._holds(ref.target, each, slot) for each in ref.locales)
         if ref.type == ASSETS:
             return ref.id in self.assets
         locale = locale if self.model.types[ref.type].localized else self.model.default_locale
@@ -215,6 +246,7 @@ class MemoryCms:
 
         async def save(code, fields, inherited):
             new = ref not in self.documents
+            self._require_unique(ref, code, "draft", fields)
             if new or held(code, "draft") != fields or self.documents[ref].marker != wanted.marker:
                 await self._step(self.save, ref, code, fields, wanted.marker, inherited)
             if new:
@@ -225,6 +257,7 @@ class MemoryCms:
             was = current.locales.get(code) if current else None
             live = each.published.fields if each.published else None
             if drafts and live is not None and not (was and was.published and was.published.fields == live):
+                self._require_unique(ref, code, "published", live)
                 await save(code, live, each.inherited)
                 await self._step(self.publish, ref, code)
             elif live is None and held(code, "published") is not None and not each.published_unknown:
@@ -302,13 +335,13 @@ class MemoryCms:
         await self._step(self.remove_asset, asset.id)
 
 
-def mapped(schema, folder, edit=lambda name, text: text):
+def mapped(schema, folder, edit=lambda name, text: text, adjust=lambda derived: derived):
     """Generated mappings for a Contentstack-like schema, compiled against the Strapi schema that they describe."""
     for name, text in mapping.generate(0, (schema, None), mapping.Survey(schema), "production").files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(edit(name, text))
     files = mapping.load(folder)
-    return mapping.compile_mapping(files, (schema, mapping.derive(files, 0, schema)))
+    return mapping.compile_mapping(files, (schema, adjust(mapping.derive(files, 0, schema))))
 
 
 class MemorySync:
@@ -346,6 +379,7 @@ class MemorySync:
                 report = await execute(
                     work, Guards(None, allow_empty=True), Controls(), command="sync", dry_run=dry_run
                 )
+                assert "unexpected" not in report.stopped, report.stopped
                 report.items = list(report.items)
                 return report
 

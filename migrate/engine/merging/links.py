@@ -9,11 +9,14 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from migrate.engine.merging.scene import At, Merged, Scene
+from msgspec.structs import replace
+
+from migrate.engine.merging.scene import TARGET_TAKEN, At, Merged, Scene
 from migrate.engine.merging.sequences import weave
+from migrate.engine.unique import link_claim
 from migrate.mapping.rules import FieldRule, LinkRule
 from migrate.model.document import Slot
-from migrate.model.schema import Kind
+from migrate.model.schema import ContentType, Kind
 from migrate.model.sides import BOTH, Pair, Side, other, pair
 from migrate.model.values import ASSETS, UNSYNCED, Ref, Single, Value, as_list
 
@@ -92,7 +95,7 @@ class LinkMerge:
         for side in BOTH:
             if self.scene.policy.to != other(side):
                 written = self._written(targets, side, held[side])
-                renamed = any(self._ref(target, side) not in (ref, None) for target, ref in held[side].items())
+                renamed = any(self._ref(target, side) not in (ref.target, None) for target, ref in held[side].items())
                 if self.scene.writable[side] and (
                     renamed or self._holding(targets, side, held[side]) != list(held[side])
                 ):
@@ -105,11 +108,35 @@ class LinkMerge:
         for ref in as_list(value):
             if isinstance(ref, Ref) and ref.id != _STAND_IN:
                 key = self.scene.world.key_of(side, ref)
-                if key and self.scene.world.is_going(key, side, self.scene.locales[side]):
+                if key and all(self.scene.world.is_going(key, side, each) for each in self._locales(side, ref)):
                     continue
                 targets[Target(key, (side, ref) if key is None else None, seen[ref])] = ref
                 seen[ref] += 1
         return targets
+
+    def _locales(self, side: Side, link: Ref) -> tuple[str, ...]:
+        return link.locales or (self.scene.locales[side],)
+
+    def _chosen_locale(self, key: int, side: Side) -> str:
+        """Where a new link points. One from a type without locales can reach a target that lacks the default one."""
+        world, usual = self.scene.world, self.scene.locales[side]
+        if self._own_type(side).localized or world.can_link(key, side, usual, "draft"):
+            return usual
+        return next((code for code in world.schemas[side].locales if world.can_link(key, side, code, "draft")), usual)
+
+    def _own_type(self, side: Side) -> ContentType:
+        world = self.scene.world
+        return world.schemas[side].types[world.stage.pair(self.scene.key).refs[side].type]
+
+    def _link(self, target: Target, side: Side, held: dict[Target, Ref]) -> Ref | None:
+        """The link as it is to be written. One that the side has already keeps its locales."""
+        ref = self._ref(target, side)
+        if not ref or target.key is None:
+            return ref or held.get(target)
+        if target in held:
+            return replace(ref, locales=held[target].locales)
+        locale = self._chosen_locale(target.key, side)
+        return ref if locale == self.scene.locales[side] else replace(ref, locales=(locale,))
 
     def _meant(
         self, side: Side, agreed: list[Target], were: dict[Target, Ref], held: dict[Target, Ref]
@@ -147,9 +174,10 @@ class LinkMerge:
         world, history, locale = self.scene.world, self.scene.history[side], self.scene.locales[side]
         if not world.traits[side].strict_links:
             return target in were
-        ref = were.get(target) or self._ref(target, side)
-        if not ref or not world.could_link(side, ref, locale, "draft"):
+        link = were.get(target) or self._ref(target, side)
+        if not link or not world.could_link(side, link, locale, "draft"):
             return False
+        ref, locale = link.target, self._locales(side, link)[0]
         if self._slot(side) == "draft" or (ref.type == ASSETS and target in were):
             return target in were
         if not history.republished:
@@ -177,7 +205,26 @@ class LinkMerge:
             return "The receiving field cannot hold the same link twice"
         if strict and self._nested(side) and slot == "published" and target.key == self.scene.key:
             return "A nested link to its own entry cannot be published on the receiving side"
-        return None if world.can_link(target.key, side, self.scene.locales[side], slot) else ""
+        if not world.can_link(target.key, side, self._chosen_locale(target.key, side), "draft"):
+            return ""
+        if self._rival(target, side) is not None:
+            return TARGET_TAKEN
+        return None if world.can_link(target.key, side, self._chosen_locale(target.key, side), slot) else ""
+
+    def _rival(self, target: Target, side: Side) -> int | None:
+        """The pair that would lose the target if this document linked to it."""
+        scene, field = self.scene, self.field.fields[side]
+        if not (field.exclusive and (link := self._link(target, side, {}))):
+            return None
+        schema, name = scene.world.schemas[side], self._own_type(side).name
+        # A published version passes through the draft, so it takes the target from other drafts too.
+        slots: list[Slot] = ["draft", "published"] if self._slot(side) == "published" else ["draft"]
+        claims = [link_claim(schema, name, field.name, scene.locales[side], each, link) for each in slots]
+        if not scene.writable[side]:
+            holders = (scene.world.holder(side, claim) for claim in claims)
+            return next((key for key in holders if key not in (None, scene.key)), None)
+        denied = [claim for claim in claims if not scene.world.claim(side, claim, scene.key)]
+        return scene.world.holder(side, denied[0]) if denied else None
 
     def _fitting(self, targets: list[Target], side: Side, held: dict[Target, Ref]) -> list[Target]:
         fitting = [target for target in targets if target in held or self._refusal(target, side, "draft") is None]
@@ -209,8 +256,21 @@ class LinkMerge:
             refusal = self._refusal(target, side, self._slot(side))
             if refusal == "":
                 scene.miss(sender, self.at, original, self._slot(side))
+            elif refusal == TARGET_TAKEN:
+                self._note_taken(target, side, original)
             else:
                 title = scene.world.label(sender, original, scene.locales[sender]).title
                 scene.lose(sender, self.at, refusal or "The receiving field holds only one link", title)
-        refs: list[Single] = [ref for target in fitting if (ref := self._ref(target, side) or held.get(target))]
+        refs: list[Single] = [ref for target in fitting if (ref := self._link(target, side, held))]
         return refs or None
+
+    def _note_taken(self, target: Target, side: Side, original: Ref) -> None:
+        scene, world, sender = self.scene, self.scene.world, other(side)
+        rival = self._rival(target, side)
+        refs = world.stage.pair(rival).refs if rival else None
+        holder = next(
+            (world.label(s, refs[s], scene.locales[s]).title for s in (side, sender) if refs and refs[s].id), ""
+        )
+        detail = f"“{world.label(sender, original, scene.locales[sender]).title}” stays with “{holder}”"
+        scene.lose(sender, self.at, TARGET_TAKEN, detail, "Take the link out of one of the two entries")
+        scene.findings.unsettled = True

@@ -21,7 +21,8 @@ _DANGLING = "The linked entry or asset does not exist, or its type is not mapped
 _NOT_CARRIED = "The linked entry or asset was not carried; the link follows once it is"
 _NOT_IN_LOCALE = "The linked entry does not exist in this locale; the link follows once it does"
 _NOT_LIVE = "The linked entry is not published; the link goes live once it is"
-MISSED_LINKS = frozenset({_DANGLING, _NOT_CARRIED, _NOT_IN_LOCALE, _NOT_LIVE})
+TARGET_TAKEN = "The receiving side lets only one entry link to this target, and another entry has it"
+MISSED_LINKS = frozenset({_DANGLING, _NOT_CARRIED, _NOT_IN_LOCALE, _NOT_LIVE, TARGET_TAKEN})
 
 
 class At(NamedTuple):
@@ -51,6 +52,7 @@ class Findings:
     losses: dict[Note, None] = field(default_factory=dict)  # an ordered set
     conflicts: list[Conflict] = field(default_factory=list)
     waits: set[Wait] = field(default_factory=set)
+    unsettled: bool = False  # something is left out that another document's change may let in
 
 
 class LinkHistory(NamedTuple):

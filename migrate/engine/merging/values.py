@@ -9,7 +9,7 @@ from migrate.engine.merging.text import Clash, Edit, patch
 from migrate.errors import Rejected
 from migrate.mapping.rules import ValueRule
 from migrate.model.sides import BOTH, Pair, Side, other, pair
-from migrate.model.values import ASSETS, UNSYNCED, File, Ref, RichText, Value
+from migrate.model.values import ASSETS, UNSYNCED, File, Json, Ref, RichText, Value
 
 
 @dataclass
@@ -96,8 +96,11 @@ class ValueMerge:
             return Merged(now, base)
         carried = self.carry(now[sender], to)
         unseen = same(carried, self._trial(base[sender], to, scene.withheld)) or same(carried, now[to])
-        values = now if unseen else pair(sender, now[sender], carried)
+        values = now if unseen else pair(sender, now[sender], self._with_own_addresses(carried, to, now))
         return Merged(values, values)
+
+    def _with_own_addresses(self, value: Value, to: Side, held: Pair[Value]) -> Value:
+        return richtext.keep_addresses(value, held[to], lambda url: self.scene.world.asset_at(to, url))
 
     def _first_meeting(self, base: Pair[Value], now: Pair[Value]) -> Merged:
         if not self.agree(now):
@@ -128,17 +131,18 @@ class ValueMerge:
                     carried = patch(self._edit(to, before, carried, mine), current, current)
                 except Clash:
                     self.scene.lose(to, self.at, "Rich text that the other side cannot show was replaced")
-        values = pair(winner, now[winner], carried)
+        values = pair(winner, now[winner], self._with_own_addresses(carried, to, now))
         return Merged(values, values)
 
     def _refresh(self, now: Pair[Value]) -> Merged:
         """Nobody edited it, but an asset or entry that it names may have arrived."""
         for to in BOTH:
             sender = other(to)
-            if self.scene.writable[to] and self.owner != to and isinstance(now[sender], str | RichText | list):
+            if self.scene.writable[to] and self.owner != to and isinstance(now[sender], str | RichText | Json | list):
                 before = self._trial(now[sender], to, self.scene.withheld)
                 if before is not UNSYNCED and before != (after := self._convert(now[sender], to)):
-                    values = pair(sender, now[sender], self._patched(to, before, after, now))
+                    refreshed = self._with_own_addresses(self._patched(to, before, after, now), to, now)
+                    values = pair(sender, now[sender], refreshed)
                     return Merged(values, values)
         return Merged(now, now)
 
@@ -169,9 +173,11 @@ class ValueMerge:
             if to not in changed and scene.slot == "published" and (sender, mine) in scene.in_draft:
                 values[to] = scene.in_draft[sender, mine]
             else:
-                values[to] = patch(edit, _rich(base[to]), _rich(now[to]))
+                values[to] = self._with_own_addresses(patch(edit, _rich(base[to]), _rich(now[to])), to, now)
             pending = to in changed and not scene.writable[sender]
-            bases[to] = patch(edit, _rich(base[to]), _rich(base[to])) if pending else values[to]
+            bases[to] = values[to]
+            if pending:
+                bases[to] = self._with_own_addresses(patch(edit, _rich(base[to]), _rich(base[to])), to, base)
             bases[sender] = values[sender]
             if to not in changed and scene.slot == "draft":
                 scene.in_draft[sender, mine] = _rich(values[to])

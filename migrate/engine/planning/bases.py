@@ -30,6 +30,8 @@ def next_base(case: Case, plan: Plan, results: Pair[Document | None]) -> tuple[B
                 before, wanted, result = (
                     version_of(each[side], codes[side], slot) for each in (case.documents, plan.wanted, results)
                 )
+                if not (wanted or result):
+                    wanted = _inherited_version(outcome, side, slot)
                 if wanted and outcome.sides[side]:
                     agreed = _agreed(case.rule.types[side], before, wanted, result or wanted)
                     complete &= agreed.fields == (result or wanted).fields
@@ -37,6 +39,12 @@ def next_base(case: Case, plan: Plan, results: Pair[Document | None]) -> tuple[B
             base = replace(base, **{slot: (versions[0], versions[1]) if len(versions) == 2 else None})
         locales[locale_key(codes)] = base
     return Base(locales, plan.owes_marker), complete
+
+
+def _inherited_version(outcome: Outcome, side: Side, slot: Slot) -> Version | None:
+    """A side that is only read has no record of a locale that it inherits, but the other side's copy needs a base."""
+    shown = outcome.sides[side]
+    return shown.version(slot) if shown and shown.inherited else None
 
 
 def _agreed(content_type: ContentType, before: Version | None, wanted: Version, result: Version) -> Version:

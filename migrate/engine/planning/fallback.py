@@ -6,12 +6,13 @@ and only an edit of the copy makes it a localization of its own.
 
 from msgspec.structs import replace
 
-from migrate.engine.compare import same_version
+from migrate.engine.compare import arrived, same_version
 from migrate.engine.planning.case import Outcome
 from migrate.journal.records import LocaleBase
-from migrate.model.document import Localization
+from migrate.model.document import SLOTS, Localization, Slot, Version
 from migrate.model.schema import Schema
-from migrate.model.sides import Side, other
+from migrate.model.sides import Side, other, pair
+from migrate.model.values import Group
 
 
 def falls_back(schema: Schema) -> bool:
@@ -49,6 +50,19 @@ def view(
     if base.follows_live:
         return Localization(source.draft, source.published, "linked", source.published_unknown), base
     return Localization(source.draft, None, "linked"), base
+
+
+def with_missing_base(base: LocaleBase, source: LocaleBase, side: Side, copy: Localization | None) -> LocaleBase:
+    """Older journals lack the base of a copy made by a one-way run. One that equals its source's base takes that."""
+    if base.draft or not (base.inherited and base.state_agreed and copy):
+        return base
+    found: dict[Slot, tuple[Version, Version]] = {}
+    for slot, bases in zip(SLOTS, (source.draft, source.published), strict=True):
+        if version := copy.version(slot):
+            if not (bases and arrived(Group(bases[other(side)].fields), Group(version.fields), links_may_drop=True)):
+                return base
+            found[slot] = pair(side, bases[side], version)
+    return replace(base, draft=found.get("draft"), published=found.get("published"))
 
 
 def conclude(outcome: Outcome, side: Side, shown: Localization) -> None:

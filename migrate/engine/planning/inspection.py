@@ -116,19 +116,23 @@ def rejections(world: World, side: Side, key: int, current: Document | None, wan
                 yield Note(
                     "The entry is too large", "", code, cure="Raise the server's body limit, then max_document_bytes"
                 )
-            for owner, path, field, value in _walk(schema, content_type.name, content_type.fields, version.fields):
+            for _, path, field, value in _walk(schema, content_type.name, content_type.fields, version.fields):
                 if field.access != "read-write":
                     continue
                 if isinstance(value, File) and value.size > (traits.max_asset_bytes or value.size):
                     yield Note("The file is too large", path, detail=f"{value.size:,} bytes")
-                elif reason := _broken_rule(field, value, strict):
+                elif reason := broken_rule(field, value, strict=strict):
                     yield Note(reason, path, code, cure="Change the value, the field's rule or the mapping")
-                elif strict and field.unique and owner == content_type.name and isinstance(value, str):
-                    if not world.claim(side, content_type.name, field.name, value, key, code):
-                        yield Note("The value must be unique, and another entry has it", path, code, value)
+                elif value is not None and (refusal := traits.refusal_of(field, value, strict)):
+                    yield Note(refusal.reason, path, code, refusal.detail, refusal.cure)
+    for claim in sorted(world.claims_of(side, wanted) - world.claims_of(side, current)):
+        is_link = claim.path in content_type.fields and content_type.fields[claim.path].exclusive
+        if not is_link and not world.claim(side, claim, key):
+            yield Note("The value must be unique, and another entry has it", claim.path, claim.locale, claim.value)
 
 
-def _broken_rule(field: Field, value: Value, strict: bool) -> str | None:
+def broken_rule(field: Field, value: Value, *, strict: bool) -> str | None:
+    """Which of the field's rules the value breaks. Without `strict`, only those that bind every draft count."""
     items = as_list(value)
     if not items:
         return "A required field is empty" if strict and field.required else None

@@ -10,6 +10,7 @@ from migrate.engine.planning import constraints, fallback
 from migrate.engine.planning.case import Case, Outcome, Plan, locale_key
 from migrate.engine.planning.versions import Versions
 from migrate.engine.policy import Policy
+from migrate.engine.unique import Claim
 from migrate.engine.world import World
 from migrate.journal.records import LocaleBase
 from migrate.model.document import SLOTS, Document, Localization
@@ -85,6 +86,8 @@ class _Planner:
                 inherited = self.wanted[heir][source] if source else None
                 demanded, strangers = locales in self.case.demanded, self.policy.compare or not self.case.base.locales
                 now[heir], base = fallback.view(now[heir], inherited, now[other(heir)], base, demanded, strangers)
+                if source_locales := next((codes for codes in self.case.rule.locales if codes[heir] == source), None):
+                    base = fallback.with_missing_base(base, self._base(source_locales), heir, now[other(heir)])
         findings = Findings()
         versions = Versions(self.case, self.world, self.policy, locales, base, (now[0], now[1]), findings)
         outcome = self._decide(versions)
@@ -96,7 +99,7 @@ class _Planner:
         if heir is not None and (mine := outcome.sides[heir]) and (copy := outcome.sides[other(heir)]):
             outcome.sides[other(heir)] = replace(copy, inherited=mine.inherited)
         self._record(locales, outcome, findings)
-        self.settled &= not versions.unsettled
+        self.settled &= not (versions.unsettled or findings.unsettled)
 
     def _record(self, locales: Pair[str], outcome: Outcome, findings: Findings) -> None:
         if outcome.base and not outcome.kept >= set(SLOTS):
@@ -239,7 +242,9 @@ class _Planner:
                 current,
                 content_type,
                 case.refs[other(side)].id,
-                lambda title: world.claim(side, content_type.name, content_type.title_field, title, case.key),
+                lambda title: world.claim(
+                    side, Claim(content_type.name, content_type.title_field, "", "draft", title), case.key
+                ),
             )
 
     def _owes_marker(self) -> bool:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from migrate.engine.compare import arrived, refs_in
 from migrate.engine.merging.fields import NEVER_MET, merge_fields, translate
 from migrate.engine.merging.scene import At, Findings, LinkHistory, Scene
-from migrate.engine.planning import dropped_links
+from migrate.engine.planning import dropped_links, link_locales
 from migrate.engine.planning.case import Case, Outcome
 from migrate.engine.policy import Policy
 from migrate.engine.world import World
@@ -112,7 +112,13 @@ class Versions:
         for side in BOTH:
             if types[side].drafts and not types[other(side)].drafts:
                 self._follow_in_draft(side)
+            self._publish_link_locales(side)
             self._note_left_behind(side)
+
+    def _publish_link_locales(self, side: Side) -> None:
+        now, draft, live = self.now[side], self._wanted(side, "draft"), self._wanted(side, "published")
+        if now and draft and live and self.policy.writable[side] and not self.case.rule.types[side].localized:
+            self._set(side, "published", link_locales.as_in_draft(live.fields, now.published, draft))
 
     @contextmanager
     def _as_published(self, side: Side) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Finds and rewrites the links in a document, for when what they name has a new id or is not there."""
 
+import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ from msgspec.structs import replace
 
 from migrate import richtext
 from migrate.model.document import SLOTS, Document, Slot, Version
-from migrate.model.values import Fields, Group, Ref, RichText, Single, as_list, leaves
+from migrate.model.values import Fields, Group, Json, Ref, RichText, Single, as_list, leaves
 
 Change = Callable[[Single, str, Slot], Single | None]
 """Is given a value with its locale and slot, and returns what takes its place."""
@@ -18,10 +19,12 @@ def links_in(document: Document | None) -> Iterator[Ref | str]:
     versions = (each.version(slot) for each in document.locales.values() for slot in SLOTS) if document else ()
     for leaf in (leaf for version in versions if version for leaf in leaves(Group(version.fields))):
         if isinstance(leaf, Ref):
-            yield leaf
+            yield leaf.target
         elif isinstance(leaf, RichText | str):
             for found in richtext.mentions(leaf):
                 yield from found
+        elif isinstance(leaf, Json):
+            yield from richtext.mentions(json.dumps(leaf.data, ensure_ascii=False))[1]
 
 
 def rewritten_version(version: Version, change: Callable[[Single], Single | None]) -> Version:
@@ -68,7 +71,9 @@ class Renaming:
 
     def __call__(self, value: Single, *_: object) -> Single:
         if isinstance(value, Ref):
-            return self.ids.get(value, value)
+            return replace(self.ids.get(value.target, value), locales=value.locales)
+        if isinstance(value, Json) and self.urls:
+            return Json(richtext.with_strings(value.data, lambda text: str(self(text))))
         if not (self.ids and isinstance(value, RichText | str)):
             return value
         refs, urls = richtext.mentions(value)

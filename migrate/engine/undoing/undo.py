@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from migrate.engine import guards, scan
 from migrate.engine.compare import same_version
 from migrate.engine.controls import INTERRUPTED, Controls
+from migrate.engine.handovers import stepped_aside
 from migrate.engine.planning.bases import version_of
 from migrate.engine.planning.operations import operations
 from migrate.engine.policy import Guards
@@ -16,6 +17,7 @@ from migrate.engine.run import reporting
 from migrate.engine.undoing.bases import put_back
 from migrate.engine.undoing.relinking import rewritten
 from migrate.engine.undoing.scope import TOUCHED, Place, Scope
+from migrate.engine.unique import Claim
 from migrate.engine.workspace import Workspace
 from migrate.errors import GuardTripped, ItemError, MigrateError, UsageError
 from migrate.journal.journal import Journal
@@ -73,6 +75,7 @@ class _Writer:
     scope: Scope
     controls: Controls
     failed: set[int] = field(default_factory=set)
+    _wanted_back: set[tuple[Side, Claim]] = field(default_factory=set)
 
     async def carry_out(self) -> bool:
         """Returns whether nothing failed."""
@@ -86,12 +89,22 @@ class _Writer:
                 groups[bool(write.before), ref.type == ASSETS].append(place)
                 if write.collateral:
                     work.journal.save_write(scope.run, write)
+        # A value that an entry of the run's own making holds is free only once that entry is removed.
+        regained = {place: claims for place in groups[True, False] if (claims := self._claims_to_regain(place))}
+        self._wanted_back = set().union(*regained.values())
+        removed = {(place[1], claim) for place in groups[False, False] for claim in self._claims(place)}
+        last = [place for place, claims in regained.items() if not removed.isdisjoint(claims)]
+        restored = [place for place in groups[True, False] if place not in last]
         passes: list[tuple[list[Place], Callable[[Place], Document]]] = [
             (groups[True, True], scope.wanted),
-            (groups[True, False], self._with_all_locales),
-            (groups[True, False], self._linkable),
-            (groups[True, False], self._linkable),  # for links to what was published after them
+            ([place for place in groups[True, False] if scope.current(place)], self._stepped_aside),
+            (restored, self._with_all_locales),
+            (restored, self._linkable),
+            (restored, self._linkable),  # for links to what was published after them
             (groups[False, False], scope.wanted),
+            (last, self._with_all_locales),
+            (last, self._linkable),
+            (restored if last else [], self._linkable),
             (groups[False, True], scope.wanted),
         ]
         advance = self.controls.progress("Writing", sum(len(places) for places, _ in passes))
@@ -116,6 +129,20 @@ class _Writer:
             work.journal.set(_UNFINISHED, "")
         return not self.failed
 
+    def _claims(self, place: Place) -> set[Claim]:
+        return self.work.world.claims_of(place[1], self.scope.current(place))
+
+    def _claims_to_regain(self, place: Place) -> set[tuple[Side, Claim]]:
+        wanted = self.work.world.claims_of(place[1], self.scope.wanted(place))
+        return {(place[1], claim) for claim in wanted - self._claims(place)}
+
+    def _stepped_aside(self, place: Place) -> Document:
+        """As it is, but without the unique values and exclusive links that other entries are to get back."""
+        side, current = place[1], self.scope.current(place)
+        assert current
+        held = {claim for claim in self._claims(place) if (side, claim) in self._wanted_back}
+        return stepped_aside(self.work.world, side, current, held)[0] if held else current
+
     def _can_link(self, side: Side, ref: Ref, locale: str, slot: Slot) -> bool:
         schema = self.work.mapping.schemas[side]
         if ref.type not in schema.types or not any(ref.type == types[side] for types in self.work.rules):
@@ -123,9 +150,8 @@ class _Writer:
         if not self.work.traits[side].strict_links:
             unrestored = ref in self.scope.renamings[side].ids.values() or ref.type == ASSETS
             return not unrestored or self.work.stage.has(side, ref)
-        return self.work.stage.has(
-            side, ref, locale if schema.types[ref.type].localized else schema.default_locale, slot
-        )
+        locales = ref.locales or (locale if schema.types[ref.type].localized else schema.default_locale,)
+        return any(self.work.stage.has(side, ref, each, slot) for each in locales)
 
     def _linkable(self, place: Place) -> Document:
         """As it was, less the links that the side would refuse for now."""

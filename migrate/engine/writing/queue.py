@@ -1,8 +1,9 @@
 """Visits every document that the survey found, then those that the run itself has given a reason to look again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from migrate.engine.controls import INTERRUPTED, Controls
+from migrate.engine.handovers import Substitutes, stepped_aside, with_substitutes
 from migrate.engine.planning.case import Seed
 from migrate.engine.survey import Survey
 from migrate.engine.workspace import Workspace
@@ -10,7 +11,7 @@ from migrate.engine.writing.order import Turn, run_in_order
 from migrate.engine.writing.visit import Visit
 from migrate.errors import MigrateError
 from migrate.journal.stage import digest
-from migrate.model.sides import BOTH
+from migrate.model.sides import BOTH, Side
 
 _REVISITS = 3
 
@@ -22,6 +23,8 @@ class Queue:
     controls: Controls
     run: str
     reviewed: bool
+    _postponed: set[int] = field(default_factory=set)  # they wait for a value that another document still holds
+    _ways_back: dict[tuple[int, Side], Substitutes] = field(default_factory=dict)  # for those that stepped aside
 
     async def drain(self) -> None:
         survey = self.survey
@@ -30,6 +33,7 @@ class Queue:
         await self._visit_all([key for key in survey.needs if key not in survey.removing])
         await self._visit_all([key for key in survey.needs if key in survey.removing])
         self._advance = lambda steps: None
+        await self._finish_handovers()
         for revisit in range(_REVISITS if survey.writing else 0):
             exposed = await self._exposed()
             if revisit:  # taking one link out has made another live
@@ -37,6 +41,31 @@ class Queue:
             if not (again := self._no_longer_waiting() | exposed):
                 return
             await self._visit_all(sorted(again))
+
+    async def _finish_handovers(self) -> None:
+        """Visits those that waited for a value. One that cannot be finished gets its old value back, if it can."""
+        handovers = self.survey.handovers
+        while self._postponed:
+            ready = [key for key in sorted(self._postponed) if not handovers.is_blocked(key)]
+            if not ready:
+                ready = sorted(self._postponed)
+                for key in ready:
+                    handovers.call_off(key)
+            await self._visit_all(ready)
+        for (key, side), way_back in self._ways_back.items():
+            held = self.work.stage.document(side, self.work.stage.pair(key).refs[side])
+            if held and (restored := with_substitutes(self.work.world, side, held, way_back)) != held:
+                await Visit(self.work, self.run, key, self.reviewed).write_interim(side, held, restored)
+
+    async def _step_aside(self, key: int) -> None:
+        """Frees the values that others wait for, while this document itself waits."""
+        work = self.work
+        for side in BOTH:
+            held = work.stage.document(side, work.stage.pair(key).refs[side])
+            if held and (claims := self.survey.handovers.blocking(key, side)):
+                aside, way_back = stepped_aside(work.world, side, held, claims)
+                self._ways_back.setdefault((key, side), {}).update(way_back)
+                await Visit(work, self.run, key, self.reviewed).write_interim(side, held, aside)
 
     async def _repair_together(self, exposed: set[int]) -> None:
         """Entries whose drafts alone link to each other would expose each other for ever, so all publish first."""
@@ -61,6 +90,12 @@ class Queue:
             raise MigrateError(INTERRUPTED)
 
     async def _visit(self, key: int, early: bool, turn: Turn) -> None:
+        if self.survey.handovers.is_blocked(key):
+            self._postponed.add(key)
+            await self._step_aside(key)
+            self._advance(not early)
+            return
+        self._postponed.discard(key)
         # One stack refuses an empty required link, another a link to nothing.
         seeds: tuple[Seed, ...] = ("with stand-ins", "bare") if early and self.survey.seeds(key) else ("",)
         for seed in seeds:

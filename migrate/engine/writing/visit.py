@@ -2,9 +2,10 @@
 
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from dataclasses import replace as changed
+from itertools import product
 
 import structlog
 from msgspec.structs import replace
@@ -18,6 +19,7 @@ from migrate.engine.planning.case import Seed
 from migrate.engine.planning.dropped_links import all_foreseen, exposed_by, without_newer_drafts
 from migrate.engine.planning.operations import combined, is_removal, operations
 from migrate.engine.scan import missing_file_setting
+from migrate.engine.unique import link_claim
 from migrate.engine.workspace import Halted, Planned, Workspace
 from migrate.engine.writing.order import UNORDERED, Turn
 from migrate.errors import ChangedMeanwhile, FileMissing, ItemError, Rejected, TypeRefused
@@ -26,7 +28,7 @@ from migrate.journal.stage import digest
 from migrate.model.document import SLOTS, Document, Version
 from migrate.model.report import Item, Note
 from migrate.model.sides import BOTH, Pair, Side, other, pair
-from migrate.model.values import ASSETS, Group, Ref
+from migrate.model.values import ASSETS, Group, Ref, leaves
 
 log = structlog.get_logger()
 
@@ -62,6 +64,22 @@ class Visit:
             refs = work.stage.pair(self.key).refs
             self._report(replace(work.item(refs, work.documents(refs)), error=str(error)))
 
+    async def write_interim(self, side: Side, held: Document, interim: Document) -> None:
+        """Writes a state on the way to the plan. It stays an open intent, so no later plan takes it for an edit."""
+        work = self.work
+        try:
+            planned = work.plan(self.key)
+            if digest(await self._read(side, held.ref)) != digest(held):
+                return
+            self._record_intent(planned._replace(written=[side]), interim)
+            await work.stores.write(self.run, side, held, interim, self._on_created(side))
+        except Halted:
+            return  # the visit proper reports it
+        except ItemError as error:
+            log.warning("a temporary value could not be written or taken back", id=held.id, reason=str(error))
+            with suppress(ItemError):
+                await self._read(side, held.ref)
+
     async def _read(self, side: Side, ref: Ref) -> Document | None:
         with self._noting_refused_type(side, ref.type):
             return await self.work.stores.read(side, ref)
@@ -86,6 +104,7 @@ class Visit:
         item = work.describe(planned, foresee_rejections=False)
         if planned.written:
             refuse_if_unfit(work, planned, item)
+            _refuse_to_take_links(work, planned, item)
             planned = _with_chosen_ids(work, planned)
             self._record_intent(planned)
         results, losses = list(planned.actual), list(item.losses)
@@ -176,13 +195,13 @@ class Visit:
 
         return note
 
-    def _record_intent(self, planned: Planned) -> None:
+    def _record_intent(self, planned: Planned, interim: Document | None = None) -> None:
         work, (link, case, actual, plan, written) = self.work, planned
         attempts = tuple(list(link.intent.attempts[side]) if link.intent else [] for side in BOTH)
         lookalikes = link.intent.lookalikes if link.intent else ()
         with work.journal.checkpoint(durable=True):
             for side in written:
-                wanted = plan.wanted[side]
+                wanted = interim or plan.wanted[side]
                 assert wanted
                 if wanted not in attempts[side]:
                     attempts[side].append(wanted)
@@ -322,6 +341,30 @@ def refuse_if_unfit(work: Workspace, planned: Planned, item: Item) -> None:
             if taken or not work.stage.claim(f"single {side}", content_type.name, planned.case.key):
                 reason = "The receiving type holds a single entry, and another is there. Map it to a collection type."
                 raise Halted(replace(item, error=reason))
+
+
+def _refuse_to_take_links(work: Workspace, planned: Planned, item: Item) -> None:
+    """The planner leaves out a new link whose target another entry holds. But an old one is sent again when its
+    version is published again, and would then take the target from another entry's draft."""
+    world = work.world
+    for side in planned.written:
+        wanted, schema = planned.plan.wanted[side], work.mapping.schemas[side]
+        assert wanted
+        names = [name for name, field in schema.types[wanted.type].fields.items() if field.exclusive]
+        for code, name in product(wanted.locales, names):
+            live = version_of(wanted, code, "published")
+            if not live or same_version(live, version_of(planned.actual[side], code, "published")):
+                continue
+            for link in (leaf for leaf in leaves(live.fields.get(name)) if isinstance(leaf, Ref)):
+                claim = link_claim(schema, wanted.type, name, code, "draft", link)
+                for rival in work.stage.referrers(side, link.target):
+                    if rival != wanted.ref and claim in world.claims_of(side, work.stage.document(side, rival)):
+                        target, holder = (world.label(side, each, code).title for each in (link, rival))
+                        reason = (
+                            f"Publishing it would take “{target}” out of the draft of “{holder}”, since only one "
+                            f"entry may have it in `{name}`. Take the link out of one of the two, and publish that."
+                        )
+                        raise Halted(replace(item, error=reason))
 
 
 def _but_for_publishing(work: Workspace, planned: Planned, results: Pair[Document | None]) -> Planned | None:

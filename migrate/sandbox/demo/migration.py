@@ -64,6 +64,21 @@ def changes(report: Json) -> str:
     return counted(actions.total(), "change") + (f" ({detail})" if detail else "")
 
 
+def open_points(report: Json) -> list[str]:
+    """What the closing account holds open, apart from the losses that the report names one by one."""
+    points = []
+    for account in report["accounts"]:
+        for key, noun, state in (
+            ("documents", "document", "not"),
+            ("live_documents", "live document", "not live"),
+            ("files", "file", "not"),
+        ):
+            if number := account[key]["not_arrived"]:
+                points.append(f"{counted(number, noun)} {'is' if number == 1 else 'are'} {state} in Strapi")
+        points += [each["text"].partition(":")[0] for each in account["not_carried"] if each["kind"] != "losses"]
+    return points
+
+
 def _prepare(tour: Tour, *addresses: str) -> list[str]:
     tour.begin("Write the config, the mappings and Strapi's schema")
     made = tour.run("init", "--from", "contentstack", *addresses)
@@ -102,6 +117,8 @@ def _verify(tour: Tour) -> Json:
     outcome = "they differ" if verification["exit_code"] else "they agree, apart from the named losses"
     tour.note(f"Read both sides afresh: {outcome}.")
     _list(tour, troubles(verification))
+    if points := open_points(verification):
+        tour.note(f"Not everything has arrived: {'; '.join(points)}.")
     return verification
 
 

@@ -9,7 +9,7 @@ from migrate.errors import MigrateError, UsageError
 from migrate.sandbox import contentstack
 from migrate.sandbox.demo.content import create_content
 from migrate.sandbox.demo.editors import StackEditor, StrapiEditor
-from migrate.sandbox.demo.migration import DATA_FOLDER, REPORT, SCHEMA_FOLDER, Migration, counted, migrated
+from migrate.sandbox.demo.migration import DATA_FOLDER, REPORT, SCHEMA_FOLDER, Migration, counted, migrated, open_points
 from migrate.sandbox.demo.model import FALLBACKS, TYPES, create_model
 from migrate.sandbox.demo.snapshot import save_stack
 from migrate.sandbox.demo.story import SYNC_REPORT, Story
@@ -66,7 +66,11 @@ def show_bundled_site(tour: Tour) -> Outcome:
 def rehearse_export(tour: Tour, export: Path) -> Outcome:
     with migrated(tour, "--contentstack-export", str(export), *_branch_flags(export)) as migration:
         totals = migration.run["totals"]
-    verdict = "The rehearsal is incomplete" if migration.exit_code else "Your export was migrated and verified"
+    verdict = "Your export was migrated and verified"
+    if migration.exit_code:
+        verdict = "The rehearsal is incomplete"
+    elif points := open_points(migration.verification):
+        verdict = f"Your export was migrated only in part ({'; '.join(points)})"
     return Outcome(
         migration.exit_code,
         f"{verdict}: {counted(totals['changes'], 'change')}, {totals['failed']:,} failed, "

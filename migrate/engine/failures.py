@@ -1,0 +1,35 @@
+"""Turns any failure into an error that a report and a notification can state."""
+
+import traceback
+
+import structlog
+
+from migrate.errors import MigrateError, Unreachable, first_error
+from migrate.journal.journal import is_storage_fault
+
+log = structlog.get_logger()
+
+
+def explain(raised: Exception) -> MigrateError:
+    """The text of an unexpected error may hold content, so only the log gets it."""
+    group = ExceptionGroup("", [raised])
+    if fault := group.subgroup(is_storage_fault):
+        return Unreachable(
+            f"The disk takes no more ({first_error(fault)}). Free some disk space, "
+            "then run again: all that was recorded is safe."
+        )
+    expected, unexpected = group.split(MigrateError)
+    if unexpected is None:
+        assert expected
+        return first_error(expected)
+    error = first_error(unexpected)
+    if isinstance(error, MemoryError):
+        return Unreachable("The memory ran out. Give the process more, or narrow the work with --type.")
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return Unreachable(f"A file could not be read or written ({place}{error.strerror}). Mend that and run again.")
+    log.error("unexpected failure", traceback="".join(traceback.format_exception(error)))
+    return MigrateError(
+        f"An unexpected {type(error).__name__} ended the work. This is a fault in cms-migrate, and the log has the "
+        "details. All that was recorded is safe, so the same command can be run again."
+    )
