@@ -77,10 +77,19 @@ class ContentstackConfig(_Table):
 
 class StrapiConfig(_Table):
     url: Url
+    prefix: str = "/api"
+    trusted_types: list[str] = []
     concurrency: int = Field(4, ge=1, le=8)
     asset_hosts: list[Host] = []
     max_document_bytes: int = Field(MIB, gt=0)
     max_asset_bytes: int = Field(200 * MIB, gt=0)
+
+    @field_validator("prefix")
+    @classmethod
+    def _path(cls, prefix: str) -> str:
+        if not re.fullmatch(r"[\w./~-]*", prefix) or "//" in prefix:
+            raise ValueError('should be a path such as "/api", as rest.prefix in Strapi\'s config/api has it')
+        return f"/{prefix.strip('/')}".rstrip("/")
 
 
 class SyncConfig(_Table):

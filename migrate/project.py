@@ -100,9 +100,12 @@ class Project:
             warn_if_plain(settings.url),
             self.secrets.require("STRAPI_API_TOKEN")[1],
             network=self.network,
+            prefix=settings.prefix,
             concurrency=settings.concurrency,
             asset_hosts=settings.asset_hosts,
             system_fields=files.system_fields[1] if files else frozenset(),
+            ignored_fields=files.ignored(1) if files else None,
+            trusted_types=settings.trusted_types,
             max_document_bytes=settings.max_document_bytes,
             max_asset_bytes=settings.max_asset_bytes,
         )

@@ -51,6 +51,7 @@ class Reply(NamedTuple):
     status: int
     body: Any  # parsed JSON, or None
     headers: Mapping[str, str]
+    repeated: bool = False  # the request was sent before without a clear answer, so it may have acted already
 
     @property
     def ok(self) -> bool:
@@ -125,11 +126,13 @@ class Client:
         headers: Mapping[str, str] | None = None,
         budget: Budget | None = None,
         repeatable: bool = True,
+        expects_error: bool = False,
     ) -> Reply:
         """The server's answer, whatever its status, for the adapter to judge. Redirects are not followed.
 
         429s, 5xx and broken answers are retried; a 500 that persists is returned, since bad data causes those.
         A request that is not `repeatable` raises OutcomeUnknown instead, once the server may have acted on it.
+        With `expects_error`, a 500 is an answer like any other.
         """
         spend = budget or ("read" if method == "GET" else "upload" if upload else "write")
         sent_headers = {**self._credentials, **(headers or {})}
@@ -138,7 +141,11 @@ class Client:
             content = msgspec.json.encode(json)
             sent_headers["content-type"] = "application/json"
 
+        sendings = 0
+
         async def attempt() -> Reply:
+            nonlocal sendings
+            sendings += 1
             with ExitStack() as stack:
                 files: dict[str, Any] = {name: (None, text) for name, text in (form or {}).items()}
                 if upload:
@@ -151,7 +158,12 @@ class Client:
                     files=files or None,
                     headers=sent_headers,
                 )
-                return await self._exchange(request, spend)
+                try:
+                    return (await self._exchange(request, spend))._replace(repeated=sendings > 1)
+                except _Retry as failure:
+                    if expects_error and failure.reply and failure.status == 500:
+                        return failure.reply
+                    raise
 
         try:
             return await self._retrying(attempt, self._network.attempts, repeatable, writing=method != "GET")

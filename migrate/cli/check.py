@@ -16,7 +16,7 @@ from migrate.project import Project
 def main(arguments: Namespace) -> int:
     project = Project.open(arguments.config)
     problems, notices = anyio.run(_check, project)
-    lines = bulleted("Worth knowing:", notices) + bulleted("To mend before a run:", problems)
+    lines = bulleted("To mend before a run:", problems) + bulleted("Worth knowing:", notices)
     if not problems:
         lines.append(
             f"Both systems answer, and the mappings fit them (types: {len(project.mappings.types)}). "
@@ -34,15 +34,16 @@ async def _check(project: Project) -> tuple[list[str], list[str]]:
     stack: Schema | None = None
     server: Schema | None = None
     with _noting(problems):
+        async with project.strapi(files) as strapi:
+            server = await strapi.schema()
+            problems += await strapi.check_reading(mapped[1])
+            problems += await strapi.check_access(mapped[1])
+            notices += strapi.notices()
+    with _noting(problems):
         async with project.contentstack(files) as contentstack:
             stack = await contentstack.schema()
             if files.environment in stack.environments:  # otherwise the mappings' check says so, with the line
                 await _try_reading(contentstack, mapped[0], problems)
-    with _noting(problems):
-        async with project.strapi(files) as strapi:
-            server = await strapi.schema()
-            await _try_reading(strapi, mapped[1], problems)
-            problems += await strapi.check_access(mapped[1])
     if stack and server:
         if set(mapped[0]) - stack.types.keys():
             with suppress(UsageError):  # these mappings are not meant to generate a model

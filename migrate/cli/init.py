@@ -12,7 +12,7 @@ from migrate import mapping
 from migrate.adapters.protocols import Source
 from migrate.cli.console import bulleted, say
 from migrate.config import Config, load_config
-from migrate.errors import MigrateError, UsageError
+from migrate.errors import MigrateError, TypeRefused, UsageError
 from migrate.model.schema import Schema
 from migrate.project import SIDES, Project
 from migrate.userfiles import suggest
@@ -91,7 +91,8 @@ def _tables(arguments: Namespace) -> dict[str, dict[str, Any]]:
     address = {name: value for name, value in given.items() if value} or {"region": "na"}
     return {
         "contentstack": {**address, "branch": arguments.contentstack_branch or "main"},
-        "strapi": {"url": arguments.strapi_url or _LOCAL_STRAPI},
+        "strapi": {"url": arguments.strapi_url or _LOCAL_STRAPI}
+        | ({"prefix": arguments.strapi_prefix} if arguments.strapi_prefix is not None else {}),
     }
 
 
@@ -132,6 +133,7 @@ async def _generate(project: Project, arguments: Namespace, notices: list[str]) 
             else:
                 async with asked.strapi() as server:
                     schemas[1] = await server.schema()
+                    notices += server.notices()
         except MigrateError:
             if needed:
                 raise
@@ -143,15 +145,21 @@ async def _generate(project: Project, arguments: Namespace, notices: list[str]) 
         async with (
             project.strapi() if source else project.contentstack(environment=environment if usage else "") as adapter
         ):
-            await _take(survey, adapter)
+            notices += await _take(survey, adapter)
     return mapping.generate(source, (schemas[0], schemas[1]), survey, environment), environment
 
 
-async def _take(survey: mapping.Survey, source: Source) -> None:
+async def _take(survey: mapping.Survey, source: Source) -> list[str]:
+    """Surveys all content. Returns why each type that could not be read was refused; it is mapped all the same."""
+    refusals = []
     for name in (await source.schema()).types:
-        async for page in source.scan(name):
-            for document in page:
-                survey.add(document)
+        try:
+            async for page in source.scan(name):
+                for document in page:
+                    survey.add(document)
+        except TypeRefused as refusal:
+            refusals.append(str(refusal))
+    return refusals
 
 
 def _environment(arguments: Namespace, stack: Schema | None, usage: dict[str, int], notices: list[str]) -> str:

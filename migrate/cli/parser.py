@@ -120,6 +120,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--contentstack-export", type=Path, metavar="DIR", help="read an export folder instead of the API")
     add("--contentstack-branch", metavar="NAME", help="default main")
     add("--strapi-url", metavar="URL", help="default http://127.0.0.1:1337")
+    add("--strapi-prefix", metavar="PATH", help="the project's rest.prefix; default /api")
     add("--environment", metavar="NAME", help="what counts as published; default the one that holds the content")
 
     add = command("schema", "make the mapped content model for one side")
@@ -127,6 +128,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="DIR", help="for Strapi: write under DIR/src/")
     add("--force", action="store_true", help="for Strapi: replace schema files that differ")
     add("--apply", action="store_true", help="for Contentstack: create what is missing")
+
+    add = command("bridge", "write the files that let a Strapi with custom code be read and written whole")
+    add("--out", type=Path, metavar="DIR", required=True, help="the Strapi project; they go under DIR/src/")
 
     command("check", "test credentials, locales and mappings against both systems")
 
@@ -175,5 +179,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("--schema", type=Path, metavar="DIR", required=True, help="the folder that holds src/")
     add("--data", type=Path, metavar="DIR", required=True, help="for the database and the uploads")
     add("--locales", metavar="A,B", help="the first is the default; otherwise those of mappings/site.toml")
+    add("--bridge", action="store_true", help="load the bridge; otherwise there are stock routes only")
     add("--stock-uploads", action="store_true", help="re-encode images and refuse file types, as a new project does")
     return top

@@ -22,7 +22,12 @@ def main(arguments: Namespace) -> int:
         contentstack.serve(stack, contentstack.Options(rate=arguments.rate), arguments.port, ready)
     else:
         options = strapi.StrapiOptions(
-            arguments.schema, arguments.data, arguments.port, _locales(arguments), arguments.stock_uploads
+            arguments.schema,
+            arguments.data,
+            arguments.port,
+            _locales(arguments),
+            arguments.stock_uploads,
+            bridge=arguments.bridge,
         )
         announce_download()
         strapi.serve(options, ready)

@@ -70,6 +70,11 @@ SUBJECTS = [
     ),
     pytest.param(partial(real_strapi, kind="postgres"), id="strapi, postgres", marks=[REAL, SLOW]),
     pytest.param(partial(real_strapi, kind="5.12"), id="strapi 5.12", marks=[REAL, SLOW]),
+    pytest.param(partial(real_strapi, kind="sqlite", bridge=True), id="bridge", marks=REAL),
+    *(
+        pytest.param(partial(real_strapi, kind=kind, bridge=True), id=f"bridge, {kind}", marks=[REAL, SLOW])
+        for kind in ("postgres", "5.12", "typescript")
+    ),
 ]
 
 

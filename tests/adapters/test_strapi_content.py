@@ -11,7 +11,7 @@ import pytest
 from msgspec.structs import replace as changed
 
 from migrate.adapters.protocols import Sink
-from migrate.errors import AuthError, Rejected, Unreachable
+from migrate.errors import AuthError, Rejected, TypeRefused
 from migrate.model.document import Asset
 from migrate.model.values import ASSETS, Group, Json, Ref, RichText
 from migrate.richtext import from_stored
@@ -68,8 +68,10 @@ async def test_missing_rights_are_found_before_a_write(strapi):
 
     await strapi.schema()
     strapi.wire.intercept = read_only
-    (problem,) = await strapi.check_access()
-    assert PAGE in problem and "Media Library" in problem
+    *of_types, of_files = await strapi.check_access()
+    assert sorted(problem.split()[0] for problem in of_types) == sorted((await strapi.schema()).types)
+    assert all("token may not write" in problem for problem in (*of_types, of_files))
+    assert "Media Library" in of_files
 
 
 async def test_every_kind_of_value_arrives_and_is_cleared(api, strapi):
@@ -214,7 +216,7 @@ async def test_a_scan_reads_every_row_once(api, strapi):
     strapi.wire.requests.clear()
     parts = [part async for page in strapi.scan(TAG) for part in page]
     assert sorted((p.id, code) for p in parts for code, each in p.locales.items() if each.draft) == rows
-    assert len(strapi.wire.requests) == 3
+    assert len(strapi.wire.requests) == 3 + 2 + (api.kind == "5.12") * 2  # pages, checks, and learning the release
 
     def capped(request, send):
         request.url = request.url.copy_set_param("pagination[limit]", "40")
@@ -225,14 +227,18 @@ async def test_a_scan_reads_every_row_once(api, strapi):
     strapi.wire.intercept = lambda request, send: send(
         httpx.Request("GET", request.url.copy_remove_param("filters[id][$gt]"), headers=request.headers)
     )
-    with pytest.raises(Unreachable, match="ignores the query"):
+    with pytest.raises(TypeRefused, match="ignores the filters"):
         await scanned(strapi, TAG)
 
 
 async def test_a_row_with_a_field_missing_is_unreadable_not_empty(strapi):
     tag = await put(strapi, TAG, en=draft(name="censored"))
 
+    await put(strapi, TAG, en=draft(name="shown"))
+
     async def censor(request, send):
+        if site.is_probe(request) or "fields" in request.url.params:
+            return await send(request)
         body = json.loads(await (await send(request)).aread())
         for row in body["data"]:
             if row["documentId"] == tag.id:

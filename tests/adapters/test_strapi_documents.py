@@ -20,6 +20,7 @@ from tests.support.strapi_site import (
     ahead,
     connect,
     draft,
+    is_probe,
     live,
     put,
     serving,
@@ -309,7 +310,7 @@ async def test_a_document_deleted_in_between(api, strapi):
 async def test_a_lost_answer_is_never_followed_by_a_second_create(api, strapi):
     async def lose(request, send):
         response = await send(request)
-        if request.method == "GET":
+        if request.method == "GET" or is_probe(request):
             return response
         await response.aclose()
         raise httpx.ReadTimeout("lost")
@@ -326,7 +327,7 @@ async def test_a_lost_answer_is_never_followed_by_a_second_create(api, strapi):
     page = await strapi.read(Ref(PAGE, row["documentId"]))
     with pytest.raises(OutcomeUnknown):
         await put(strapi, page, "blt3", en=Localization(version), fr=draft(title="perdu"))
-    assert [request.method for request in strapi.wire.requests].count("PUT") == 1
+    assert [request.method for request in strapi.wire.requests if not is_probe(request)].count("PUT") == 1
 
 
 async def test_a_draft_row_that_was_deleted_alone_is_written_whole(api, strapi):

@@ -213,14 +213,18 @@ async def scanned(strapi, type_name):
     return documents
 
 
+def is_probe(request):
+    return any(word in str(request.url) for word in ("probe", "NoSuchField", "filters[0]"))
+
+
 async def put(strapi, target, marker="", **locales):
-    """Writes a type's new document, or an existing one. `strapi.sent` lists the methods of the requests it took."""
+    """Writes a type's new document, or an existing one. `strapi.sent` lists the methods of its requests, less probes."""
     current = None if isinstance(target, str) else target
     wanted = Document(current.type if current else target, current.id if current else "", locales, marker)
     await strapi.schema()
     announced, start = [], len(strapi.wire.requests)
     result = await strapi.write(current, wanted, announced.append)
-    strapi.sent = [request.method for request in strapi.wire.requests[start:]]
+    strapi.sent = [request.method for request in strapi.wire.requests[start:] if not is_probe(request)]
     if result:
         assert announced == ([] if current else [result.id])
         assert result == (fresh := await strapi.read(result.ref)), f"{result}\nbut a read gives\n{fresh}"

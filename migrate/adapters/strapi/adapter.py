@@ -1,6 +1,7 @@
 """Strapi 5 as a source and a sink."""
 
-from collections.abc import AsyncIterator, Callable, Collection, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -9,43 +10,54 @@ import anyio
 from migrate.adapters.http import Client, Network
 from migrate.adapters.pacing import LatencyCap
 from migrate.adapters.protocols import Traits
-from migrate.adapters.strapi.api import ABSENT_ID, TOKEN_ADVICE, credentials, escaped, identity, server_url
+from migrate.adapters.strapi.api import TOKEN_ADVICE, Api, credentials, escaped, identity, server_url
+from migrate.adapters.strapi.bridge.discovery import Lookup, look_for_bridge
+from migrate.adapters.strapi.bridge.media import BridgeMedia
+from migrate.adapters.strapi.bridge.table import BridgeTable
+from migrate.adapters.strapi.bridge.writer import BridgeWriter
 from migrate.adapters.strapi.decode import Decoders
-from migrate.adapters.strapi.discovery import discover
 from migrate.adapters.strapi.media import MediaLibrary
-from migrate.adapters.strapi.read_back import ReadBack
+from migrate.adapters.strapi.rest.discovery import discover
+from migrate.adapters.strapi.rest.probes import ServerFacts
+from migrate.adapters.strapi.rest.read_back import ReadBack
+from migrate.adapters.strapi.rest.table import RestTable
+from migrate.adapters.strapi.rest.writer import RestWriter
 from migrate.adapters.strapi.schema import MARKER, STRING_LENGTH, Model
-from migrate.adapters.strapi.table import Table
-from migrate.adapters.strapi.unpublish import Unpublisher
-from migrate.adapters.strapi.writer import DocumentWriter
-from migrate.errors import Rejected, UsageError
+from migrate.adapters.strapi.table import Server
+from migrate.errors import Rejected, TypeRefused, UsageError
 from migrate.limits import MIB
 from migrate.model.document import Asset, Document, Version
 from migrate.model.schema import Schema
 from migrate.model.values import ASSETS, Ref
+from migrate.userfiles import suggest
 
 _WRITES_PER_SECOND = 25.0  # between that of flat drafts and of rich published entries, on a small server
 
 
 class Strapi:
+    """Uses the bridge if the server has it, and otherwise the project's REST routes. `schema` finds out which."""
+
     def __init__(
         self,
         url: str,
         token: str,
         *,
         network: Network = Network(),  # noqa: B008 (it is frozen)
+        prefix: str = "/api",
         concurrency: int = 4,
         asset_hosts: Sequence[str] = (),
         system_fields: frozenset[str] = frozenset(),
+        ignored_fields: Mapping[str, frozenset[str]] | None = None,
+        trusted_types: Collection[str] = (),
         max_document_bytes: int = MIB,
         max_asset_bytes: int = 200 * MIB,
     ) -> None:
-        self._url = server_url(url)
+        self._url = server_url(url, prefix)
         self.traits = Traits(
             name="strapi",
             identity=identity(self._url),
             strict_links=True,
-            asset_fields=frozenset({"name", "description", "caption"}),
+            asset_fields=MediaLibrary.fields,
             in_flight=concurrency,
             writes_per_second=_WRITES_PER_SECOND,
             separate_publish=False,
@@ -55,13 +67,18 @@ class Strapi:
             grace=network.grace,
         )
         self._client = Client("Strapi", self._url, credentials(token), LatencyCap(concurrency), network)
-        self._media = MediaLibrary(self._client, asset_hosts, max_asset_bytes)
+        self._api = Api(self._client, prefix)
+        self._asset_hosts = asset_hosts
+        self._max_asset_bytes = max_asset_bytes
+        self._media = MediaLibrary(self._api, asset_hosts, max_asset_bytes)
         self._system_fields = system_fields
+        self._ignored_fields = ignored_fields or {}
+        self._trusted_types = trusted_types
         self._max_document_bytes = max_document_bytes
         self._discovering = anyio.Lock(fast_acquire=True)
-        self._model: Model | None = None
-        self._tables: dict[str, Table] = {}
-        self._unpublisher = Unpublisher()
+        self._bridge = Lookup()
+        self._server: Server | None = None
+        self._tables: dict[str, RestTable | BridgeTable] = {}
         self._read_back = ReadBack()
 
     async def __aenter__(self) -> Self:
@@ -72,14 +89,28 @@ class Strapi:
         await self._client.__aexit__(*error)
 
     async def schema(self) -> Schema:
-        return (await self._discovered()).schema
+        return (await self._discovered()).model.schema
+
+    def notices(self) -> list[str]:
+        if self._server is None:
+            return []
+        way = "the bridge" if self._bridge.model else "its REST routes"
+        notices = [f"Strapi is reached through {way}."]
+        if self._bridge.turned_away:
+            notices.append(f"Strapi seems to have the bridge, but it turns this token away. {TOKEN_ADVICE}")
+        if trusted := sorted(self._server.trusted_types):
+            notices.append(f"The config vouches for {', '.join(trusted)}, so what their routes may hide goes unseen.")
+        for holder, names in sorted(self._server.decoders.unlisted.items()):
+            if named := ", ".join(f"`{name}`" for name in sorted(names - self._server.decoders.ignored[holder])):
+                notices.append(
+                    f"Strapi's `{holder}` holds values that its schema listing leaves out, so they are not carried: "
+                    f'{named}. The bridge carries attributes with "visible": false.'
+                )
+        return notices
 
     async def scan(self, type_name: str) -> AsyncIterator[list[Document]]:
-        table = await self._table(type_name)
-        for slot in table.slots:
-            async for rows in table.pages(slot):
-                if rows:
-                    yield [table.part(row, slot) for row in rows]
+        async for page in (await self._table(type_name)).scan():
+            yield page
 
     async def read(self, ref: Ref) -> Document | None:
         return await (await self._table(ref.type)).read(ref.id) if ref.id else None
@@ -106,18 +137,31 @@ class Strapi:
         query = f"?plugins%5Bi18n%5D%5Blocale%5D={escaped(locale)}" if kind.localized and locale else ""
         return f"{self._url}/admin/content-manager/{page}{query}"
 
-    async def check_access(self, types: Collection[str] | None = None) -> list[str]:
-        """No route lists a token's rights, so this sends updates that hold no data: 400 means allowed, 403 not."""
+    async def check_reading(self, types: Collection[str]) -> list[str]:
+        """Why each of these types that cannot be read is refused. It reads only first pages."""
         await self._discovered()
-        names = [name for name in self._tables if types is None or name in types]
-        probes = {name: ("PUT", self._tables[name].address(ABSENT_ID)) for name in names}
-        probes["the Media Library"] = ("POST", "/api/upload")
-        denied = [
-            name
-            for name, (method, path) in probes.items()
-            if (await self._client.request(method, path, json={})).status == 403
-        ]
-        return [f"The Strapi token may not write to {', '.join(denied)}. {TOKEN_ADVICE}"] if denied else []
+        problems = []
+        for table in (table for name, table in self._tables.items() if name in types):
+            try:
+                async for _ in table.scan(brief=True):
+                    pass
+            except TypeRefused as refusal:
+                problems.append(str(refusal))
+        return problems
+
+    async def check_access(self, types: Collection[str] | None = None) -> list[str]:
+        """No route lists a token's rights or a project's code, so this sends writes that can change nothing."""
+        await self._discovered()
+        if self._bridge.model:  # it lets in no token that may not write
+            return []
+        problems = []
+        for name, table in self._tables.items():
+            if isinstance(table, RestTable) and (types is None or name in types):
+                refusals = [await table.write_checks.verdict(method) for method in table.write_checks.methods]
+                problems += [str(refusal) for refusal in refusals if refusal][:1]
+        if (await self._api.request("POST", "/upload", json={})).status == 403:
+            problems.append(f"The Strapi token may not write to the Media Library. {TOKEN_ADVICE}")
+        return problems
 
     async def write(
         self,
@@ -128,11 +172,10 @@ class Strapi:
     ) -> Document | None:
         if current and current.unreadable:
             raise Rejected(f"The entry in Strapi cannot be read, so it is left alone ({current.unreadable}).")
-        table = await self._table(wanted.type)
-        writer = DocumentWriter(
-            table, self._unpublisher, self._read_back, self._max_document_bytes, current, wanted, created
-        )
-        return await writer.run(idle)
+        table, max_bytes = await self._table(wanted.type), self._max_document_bytes
+        if isinstance(table, BridgeTable):
+            return await BridgeWriter(table, max_bytes, current, wanted, created).run(idle)
+        return await RestWriter(table, self._read_back, max_bytes, current, wanted, created).run(idle)
 
     async def find(self, type_name: str, locale: str, version: Version, marker: str) -> list[str]:
         table = await self._table(type_name)
@@ -156,19 +199,40 @@ class Strapi:
     async def delete_asset(self, asset: Asset) -> None:
         await self._media.delete(asset)
 
-    async def _discovered(self) -> Model:
+    async def _discovered(self) -> Server:
         async with self._discovering:
-            if self._model is None:
-                model = await discover(self._client)
-                decoders = Decoders(model.schema.shapes)
-                self._tables = {
-                    name: Table(self._client, model, name, decoders, self._system_fields) for name in model.paths
-                }
-                self._model = model
-            return self._model
+            if self._server is None:
+                self._bridge = await look_for_bridge(self._api)
+                self._server = self._connect(self._bridge.model or await discover(self._api))
+            return self._server
 
-    async def _table(self, type_name: str) -> Table:
+    def _connect(self, model: Model) -> Server:
+        """Sets up the tables and the Media Library for the way in that was found."""
+        if self._bridge.model:
+            self._media = BridgeMedia(self._api, self._asset_hosts, self._max_asset_bytes)
+            self.traits = replace(self.traits, asset_fields=BridgeMedia.fields, takes_chosen_id=True)
+        decoders = Decoders(model.schema.shapes, self._ignored_fields, self._media.signatures)
+        trusted = frozenset(_type_named(name, model.schema) for name in self._trusted_types)
+        server, facts = (
+            Server(self._api, model, decoders, self._media, self._system_fields, trusted),
+            ServerFacts(self._api),
+        )
+        for name in model.paths:
+            self._tables[name] = BridgeTable(server, name) if self._bridge.model else RestTable(server, name, facts)
+        return server
+
+    async def _table(self, type_name: str) -> RestTable | BridgeTable:
         await self._discovered()
         if type_name not in self._tables:
             raise UsageError(f"Strapi has no content type {type_name}. Add it, or correct the mapping.")
         return self._tables[type_name]
+
+
+def _type_named(name: str, schema: Schema) -> str:
+    """The uid of a type in `trusted_types`, which may also be given by its singular name."""
+    uids = {uid.rpartition(".")[2]: uid for uid in schema.types} | {uid: uid for uid in schema.types}
+    if name not in uids:
+        raise UsageError(
+            f"trusted_types under [strapi] names `{name}`, which Strapi does not have.{suggest(name, uids)}"
+        )
+    return uids[name]

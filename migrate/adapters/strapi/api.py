@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import httpx
 
-from migrate.adapters.http import Reply
+from migrate.adapters.http import Client, Reply
 from migrate.errors import AuthError, MigrateError, Rejected, Unreachable, UsageError
 
 PAGE = 100
@@ -17,7 +17,25 @@ _MAX_ERRORS_SHOWN = 10
 _MAX_MESSAGE = 300
 
 
-def server_url(text: str) -> str:
+class Api:
+    """Strapi's content API: all that lies under its `rest.prefix`."""
+
+    def __init__(self, client: Client, prefix: str) -> None:
+        self.client = client
+        self.prefix = prefix
+        self._is_early: bool | None = None
+
+    async def request(self, method: str, path: str, **options: Any) -> Reply:
+        return await self.client.request(method, self.prefix + path, headers={"cache-control": "no-cache"}, **options)
+
+    async def is_early_release(self) -> bool:
+        """Those give a new locale empty shared fields, and copy that to the others. They also lack this route."""
+        if self._is_early is None:
+            self._is_early = (await self.request("GET", "/upload/files/page?pagination[pageSize]=1")).status == 404
+        return self._is_early
+
+
+def server_url(text: str, prefix: str) -> str:
     """The server's root, also from the address of its API or admin panel."""
     try:
         url = httpx.URL(text.strip())
@@ -25,7 +43,7 @@ def server_url(text: str) -> str:
         url = httpx.URL()
     if url.scheme not in ("http", "https") or not url.host:
         raise UsageError("Strapi's address is not a URL. Write it like https://cms.example.com.")
-    path = re.sub(r"/(api|admin(/.*)?)$", "", url.path.rstrip("/"))
+    path = re.sub(rf"({re.escape(prefix)}|/admin(/.*)?)$", "", url.path.rstrip("/"), count=1)
     return f"{url.scheme}://{url.netloc.decode()}{quote(path)}"
 
 
@@ -66,7 +84,9 @@ def read_failure(reply: Reply, what: str) -> MigrateError:
     if reply.status == 403:
         return AuthError(f"The Strapi token may not read {what}. {TOKEN_ADVICE}")
     if reply.status == 404:
-        return UsageError(f"Strapi has no REST route for {what}. Give it the core routes, or leave it unmapped.")
+        return UsageError(
+            f"Strapi has no route for {what}. Check the project's code, and that the server is running it."
+        )
     return _connection_failure(reply) or Unreachable(
         f"Strapi could not list {what} ({reason(reply)}). See its log, then run again."
     )

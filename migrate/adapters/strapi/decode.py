@@ -1,20 +1,27 @@
 """From Strapi's JSON to canonical values. Decoders are built once per type, since a scan runs them on every row."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
-from migrate.adapters.strapi.schema import Raw, stored
+from migrate.adapters.strapi.schema import FALLBACK, MARKER, Raw, shapes_of, stored
+from migrate.adapters.strapi.signatures import Signatures
 from migrate.errors import Rejected
 from migrate.limits import MAX_NESTING
 from migrate.model.schema import Field, Kind, Shape
-from migrate.model.values import ASSETS, Fields, Form, Group, Json, Ref, Single, Value
+from migrate.model.values import ASSETS, Fields, Form, Group, Json, Ref, RichText, Single, Value
 from migrate.richtext import from_stored
 
 Decode: TypeAlias = Callable[[Any], Value]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _INSTANT_LENGTH = len("2000-01-01T00:00:00.000Z")
+_LEFT_OUT = "Strapi left it out of its answer. Deploy the bridge, or put the field under `ignore` in its mapping"
+_BOOKKEEPING = {
+    *("id", "documentId", "__component", "locale", "localizations", "firstPublishedAt", "createdBy", "updatedBy"),
+    *(MARKER, FALLBACK),
+}
 
 
 class Undecodable(ValueError):
@@ -25,19 +32,38 @@ class Undecodable(ValueError):
 
 
 class Decoders:
-    def __init__(self, shapes: dict[str, Shape]) -> None:
+    """Also notes, by type or component, where answers differ from the schema's listing."""
+
+    def __init__(self, shapes: dict[str, Shape], ignored: Mapping[str, frozenset[str]], signatures: Signatures) -> None:
+        self.unlisted: defaultdict[str, set[str]] = defaultdict(set)  # values that came and that no field describes
+        self.left_out: defaultdict[str, set[str]] = defaultdict(set)  # ignored fields that did not come, or not whole
+        self.ignored = defaultdict(frozenset[str], ignored)
         self._shapes = shapes
+        self._signatures = signatures
         self._built: dict[str, Callable[[Raw], Fields]] = {}
 
-    def of_fields(self, fields: dict[str, Field]) -> Callable[[Raw], Fields]:
+    def hides_values(self, shape: str) -> bool:
+        """Whether items of this component are known to hold what is not read, at any depth."""
+        return bool(self.unlisted[shape] or self.left_out[shape]) or any(
+            field.access != "read-write" or any(map(self.hides_values, shapes_of(field)))
+            for field in self._shapes[shape].fields.values()
+        )
+
+    def of_fields(self, holder: str, fields: dict[str, Field]) -> Callable[[Raw], Fields]:
         steps = [(field.name, self._of_field(field)) for field in stored(fields)]
+        listed = _BOOKKEEPING | fields.keys()
 
         def decode(raw: Raw) -> Fields:
+            if not listed.issuperset(raw):
+                self.unlisted[holder].update(name for name in raw.keys() - listed if raw[name] is not None)
             values: Fields = {}
             for name, step in steps:
+                if name not in raw and name in self.ignored[holder]:
+                    self.left_out[holder].add(name)
+                    continue
                 # Taking a missing key for an empty value would blank the field on the other side.
                 if name not in raw:
-                    raise Undecodable(name, "Strapi left it out of its answer; a controller or setting hides it")
+                    raise Undecodable(name, _LEFT_OUT)
                 if (item := raw[name]) is None:
                     continue
                 try:
@@ -56,7 +82,7 @@ class Decoders:
 
     def of_shape(self, shape: str) -> Callable[[Raw], Fields]:
         if shape not in self._built:
-            self._built[shape] = self.of_fields(self._shapes[shape].fields)
+            self._built[shape] = self.of_fields(shape, self._shapes[shape].fields)
         return self._built[shape]
 
     def _of_field(self, field: Field) -> Decode:
@@ -76,9 +102,11 @@ class Decoders:
             case Kind.REFERENCE:
                 return _links(field.targets[0], "documentId", field.multiple)
             case Kind.RICH_TEXT:
-                form: Form = "blocks" if field.form == "blocks" else "markdown"
-                return lambda item: from_stored(form, item)
+                return lambda item: self._unsigned(from_stored(cast(Form, field.form), item))
         return _SCALARS[field.kind]
+
+    def _unsigned(self, text: RichText | None) -> RichText | None:
+        return text and RichText(text.form, self._signatures.removed_from(text.source))
 
 
 def _links(target: str, key: str, multiple: bool) -> Decode:

@@ -7,7 +7,7 @@ from typing import Any
 from migrate.adapters.strapi.compare import differing, same
 from migrate.adapters.strapi.decode import Decoders
 from migrate.adapters.strapi.scalars import encode_scalar, fits, hazard
-from migrate.adapters.strapi.schema import Raw, holds_hidden, stored
+from migrate.adapters.strapi.schema import Raw, stored
 from migrate.errors import Rejected
 from migrate.model.schema import Field, Kind, Shape
 from migrate.model.values import ASSETS, Fields, Group, Ref, Single, Value, as_list, leaves
@@ -15,22 +15,24 @@ from migrate.model.values import ASSETS, Fields, Group, Ref, Single, Value, as_l
 
 @dataclass(frozen=True)
 class Encoder:
-    """Components go whole and without ids, since Strapi makes them anew.
+    """An item of a component goes with the id of the draft's item that it continues.
 
-    The exception is an item that can hold hidden fields: only the id of the draft's item keeps those.
+    Without it Strapi makes the item anew, and whatever cannot be read is lost: private fields, and those that the
+    schema's listing leaves out.
     """
 
     shapes: dict[str, Shape]
     decoders: Decoders
     held: list[Fields]  # the document's present versions: what this server already holds, it can hold
     temporary: bool = False  # another draft follows, so an item that is dropped now may be wanted back
+    ids_where_needed_only: bool = False  # early releases refuse any id over REST
 
     def fields(self, fields: Iterable[Field], values: Fields, draft: Raw, path: str = "") -> Raw:
-        """Empty values are sent too, or the schema's defaults would fill them."""
+        """Empty values are sent too, or the schema's defaults would fill them; but not what `draft` did not show."""
         return {
             field.name: self._value(field, values.get(field.name), draft.get(field.name), path + field.name)
             for field in fields
-            if field.access == "read-write"
+            if field.access == "read-write" and (field.name in draft or "id" not in draft)
         }
 
     def _value(self, field: Field, value: Value, draft: Any, path: str) -> Any:
@@ -62,10 +64,12 @@ class Encoder:
         present = [
             item
             for item in ((draft or []) if field.multiple else [draft])
-            if item and holds_hidden(field.shape or item["__component"], self.shapes)
+            if item and (field.shape or item["__component"] in field.blocks)
+            if not self.ids_where_needed_only or self.decoders.hides_values(field.shape or item["__component"])
         ]
         if present and not field.multiple:
-            groups, kept = groups or [Group({})], {0: present[0]}
+            emptied = [Group({})] if self.decoders.hides_values(field.shape) else []
+            groups, kept = groups or emptied, {0: present[0]}
         else:
             kept = self._pair(field, groups, present, path)
         encoded = []
@@ -88,7 +92,8 @@ class Encoder:
             names = [each.name for each in stored(self.shapes[shape].fields)]
             decode = self.decoders.of_shape(shape)
             pairs = _most_alike(names, [groups[index].fields for index in places], [decode(item) for item in old])
-            if len(pairs) < len(old) and (self.temporary or len(pairs) < len(places)):
+            in_doubt = len(pairs) < len(old) and (self.temporary or len(pairs) < len(places))
+            if in_doubt and self.decoders.hides_values(shape):
                 raise _refusal(
                     path,
                     f"items of {shape} have fields that cannot be read, and this change could lose their values. "

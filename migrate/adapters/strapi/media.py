@@ -1,8 +1,9 @@
-"""The Media Library."""
+"""The Media Library, through Strapi's own routes."""
 
 import json
 import mimetypes
 import re
+import secrets
 import unicodedata
 from collections.abc import AsyncIterator, Sequence
 from fnmatch import fnmatch
@@ -10,14 +11,16 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urljoin, urlsplit
 
 import anyio
+from msgspec.structs import replace
 
-from migrate.adapters.http import Client, Reply, Upload
-from migrate.adapters.strapi.api import PAGE, escaped, identity, read_failure, reason, write_failure
+from migrate.adapters.http import Reply, Upload
+from migrate.adapters.strapi.api import PAGE, Api, escaped, identity, read_failure, reason, write_failure
 from migrate.adapters.strapi.schema import STRING_LENGTH, Raw
+from migrate.adapters.strapi.signatures import Signatures, without_signatures
 from migrate.errors import OutcomeUnknown, Rejected, Unreachable
 from migrate.model.document import Asset
 
-_FILES = "/api/upload/files"
+_FILES = "/upload/files"
 _EMBEDDED = (
     *("name", "alternativeText", "caption", "url", "width", "height", "formats", "hash", "ext", "mime", "size"),
     *("previewUrl", "provider", "provider_metadata", "createdAt", "updatedAt"),
@@ -33,15 +36,19 @@ _TYPE_ADVICE = "Allow the type under upload.config.security (allowedTypes, denie
 
 
 class MediaLibrary:
-    def __init__(self, client: Client, hosts: Sequence[str], max_bytes: int) -> None:
-        self._client = client
+    fields = frozenset({"name", "description", "caption"})  # of an asset, those that can be stored
+
+    def __init__(self, api: Api, hosts: Sequence[str], max_bytes: int) -> None:
+        self.signatures = Signatures()
+        self._api = api
+        self._client = api.client
         self._hosts = hosts
         self._max_bytes = max_bytes
-        self._own_host = urlsplit(identity(client.base_url)).netloc
+        self._own_host = urlsplit(identity(api.client.base_url)).netloc
 
     async def scan(self) -> AsyncIterator[list[Asset]]:
         last = 0
-        while assets := await self._list(f"sort=id:asc&filters[id][$gt]={last}"):
+        while assets := list(map(self._asset, _records(await self._request_list(after=last)))):
             if int(assets[0].id) <= last:
                 raise Unreachable("Strapi ignores filters on its list of files. Let this token's queries pass.")
             yield assets
@@ -50,17 +57,22 @@ class MediaLibrary:
             last = int(assets[-1].id)
 
     async def read(self, asset_id: str) -> Asset | None:
-        """Through the list, where an empty answer can only mean that there is no such file."""
-        found = await self._list(f"filters[id][$eq]={asset_id}") if asset_id.isdecimal() else []
-        return next((asset for asset in found if asset.id == asset_id), None)
+        record = await self._record(asset_id)
+        return self._asset(record) if record else None
 
     async def find(self, name: str) -> list[Asset]:
         name = _nfc(name)
-        names = f"filters[name][$in][0]={escaped(name)}&filters[name][$in][1]={escaped(_first_name(name))}"
-        return await self._list(f"sort=id:desc&{names}")
+        return list(map(self._asset, _records(await self._request_list(names=(name, _first_name(name))))))
+
+    async def learn_of_signatures(self, rows: list[Raw]) -> None:
+        """Before `rows` are decoded. On a server that signs nothing, this hardly ever takes a request."""
+        if self.signatures.may_be_in(rows):
+            reply = await self._api.request("GET", f"{_FILES}?sort=id:desc&limit=1")
+            self.signatures.in_use = any(record.get("isUrlSigned") for record in _records(reply))
 
     async def download(self, asset: Asset, to: Path) -> None:
-        await self._client.download(asset.url, to, self._hosts)
+        record = await self._record(asset.id) if self.signatures.in_use else None  # a signature soon expires
+        await self._client.download(self._absolute(record["url"]) if record else asset.url, to, self._hosts)
 
     async def upload(self, current: Asset | None, wanted: Asset, file: Path | None) -> Asset:
         name = _nfc(wanted.name or wanted.filename)
@@ -75,12 +87,13 @@ class MediaLibrary:
             content = Upload("files", _safe_filename(wanted), wanted.mime or "application/octet-stream", file)
             current = await self._post(current, _first_name(name), wanted, content)
         assert current is not None
-        if (current.name, current.description, current.caption) != (name, wanted.description, wanted.caption):
+        goal = replace(wanted, name=name)
+        if any(getattr(current, field) != getattr(goal, field) for field in self.fields):
             current = await self._post(current, name, wanted, None)
         return current
 
     async def delete(self, asset: Asset) -> None:
-        reply = await self._client.request("DELETE", f"{_FILES}/{escaped(asset.id)}")
+        reply = await self._request_delete(asset)
         if not reply.ok and reply.status != 404:
             raise write_failure(reply, "to delete the file")
 
@@ -107,15 +120,10 @@ class MediaLibrary:
 
     async def _post(self, current: Asset | None, name: str, wanted: Asset, content: Upload | None) -> Asset:
         # An empty text clears a value, where null would keep it.
-        info = {"name": name, "alternativeText": wanted.description, "caption": wanted.caption}
-        reply = await self._client.request(
-            "POST",
-            "/api/upload",
-            params={"id": current.id} if current else None,
-            form={"fileInfo": json.dumps(info)},
-            upload=content,
-            repeatable=current is not None,
-        )
+        info: Raw = {"name": name, "alternativeText": wanted.description, "caption": wanted.caption}
+        if current and content and (point := (await self._record(current.id) or {}).get("focalPoint")):
+            info["focalPoint"] = point  # new bytes would clear it
+        reply = await self._request_save(current, wanted, info, content)
         if reply.status == 404 and current:
             raise Rejected("The file was deleted in Strapi while this run was going on. Run again.")
         if not reply.ok:
@@ -125,28 +133,60 @@ class MediaLibrary:
             raise OutcomeUnknown("Strapi's answer to an upload held no file.")
         return self._asset(record)
 
-    async def _list(self, query: str) -> list[Asset]:
-        reply = await self._client.request("GET", f"{_FILES}?{query}&limit={PAGE}")
-        if not reply.ok or not isinstance(reply.body, list) or not all(map(_is_file, reply.body)):
-            raise read_failure(reply, "the Media Library")
-        return [self._asset(record) for record in reply.body]
+    async def _record(self, asset_id: str) -> Raw | None:
+        """Through the list, where an empty answer can only mean that there is no such file."""
+        found = _records(await self._request_list(asset_id=asset_id)) if asset_id.isdecimal() else []
+        return next((record for record in found if str(record["id"]) == asset_id), None)
+
+    async def _request_list(self, *, after: int = 0, asset_id: str = "", names: tuple[str, ...] = ()) -> Reply:
+        """A page of files: the one with an id, those with one of the names (newest first), or those after an id."""
+        terms = [f"filters[name][$in][{index}]={escaped(name)}" for index, name in enumerate(names)]
+        terms.append(f"filters[id][$eq]={asset_id}" if asset_id else f"filters[id][$gt]={after}")
+        terms.append(f"filters[hash][$ne]={secrets.token_hex(6)}")  # no cache has seen this address before
+        order = "desc" if names else "asc"
+        return await self._api.request("GET", f"{_FILES}?sort=id:{order}&limit={PAGE}&{'&'.join(terms)}")
+
+    async def _request_save(self, current: Asset | None, wanted: Asset, info: Raw, content: Upload | None) -> Reply:
+        return await self._api.request(
+            "POST",
+            "/upload",
+            params={"id": current.id} if current else None,
+            form={"fileInfo": json.dumps(info)},
+            upload=content,
+            repeatable=current is not None,
+        )
+
+    async def _request_delete(self, asset: Asset) -> Reply:
+        return await self._api.request("DELETE", f"{_FILES}/{escaped(asset.id)}")
+
+    def _absolute(self, url: str) -> str:
+        own_path = url.startswith("/") and not url.startswith("//")
+        return self._client.base_url + url if own_path else urljoin(self._client.base_url, url)
 
     def _asset(self, record: Raw) -> Asset:
-        name, url = _nfc(record.get("name") or ""), record.get("url") or ""
-        own_path = url.startswith("/") and not url.startswith("//")
+        if record.get("isUrlSigned"):
+            self.signatures.in_use = True
+        record, name = without_signatures(record), _nfc(record.get("name") or "")
         return Asset(
             id=str(record["id"]),
             name=name,
             filename=_filename(name, record.get("ext") or ""),
             mime=record.get("mime") or "",
             size=round(float(record.get("size") or 0) * 1000),
-            url=self._client.base_url + url if own_path else urljoin(self._client.base_url, url),
+            url=self._absolute(record.get("url") or ""),
             revision=_revision(record),
             description=record.get("alternativeText") or "",
             caption=record.get("caption") or "",
+            folder=record["folder"] if "folder" in self.fields else "",
             updated_at=record.get("updatedAt") or "",
             details={key: record.get(key) for key in _EMBEDDED},
         )
+
+
+def _records(reply: Reply) -> list[Raw]:
+    if not reply.ok or not isinstance(reply.body, list) or not all(map(_is_file, reply.body)):
+        raise read_failure(reply, "the Media Library")
+    return reply.body
 
 
 def _is_file(record: object) -> bool:

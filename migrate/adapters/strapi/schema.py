@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
+from migrate.adapters.strapi.custom_fields import holds_html
 from migrate.model.schema import ContentType, Field, Kind, Schema, Shape
 from migrate.model.values import ASSETS
 
@@ -41,7 +42,7 @@ class Model:
     """The schema, and what only this adapter needs to know beside it."""
 
     schema: Schema
-    paths: dict[str, str]  # by type
+    paths: dict[str, str]  # of each type's REST routes, under the API's prefix
     with_fallback: frozenset[str]  # the types that can store `Localization.inherited`
 
 
@@ -56,7 +57,7 @@ def read_model(types: list[Raw], components: list[Raw], locales: list[Raw]) -> M
     default = next((each["code"] for each in locales if each.get("isDefault")), codes[0])
     return Model(
         Schema({uid: _type(uid, raw, recursive) for uid, raw in own.items()}, shapes, dict.fromkeys(codes), default),
-        {uid: "/api/" + raw["singularName" if _single(raw) else "pluralName"] for uid, raw in own.items()},
+        {uid: "/" + raw["singularName" if _single(raw) else "pluralName"] for uid, raw in own.items()},
         frozenset(
             uid
             for uid, raw in own.items()
@@ -72,14 +73,6 @@ def stored(fields: dict[str, Field]) -> list[Field]:
 
 def shapes_of(field: Field) -> list[str]:
     return [field.shape] if field.shape else list(field.blocks.values())
-
-
-def holds_hidden(shape: str, shapes: dict[str, Shape]) -> bool:
-    """Whether an item of this component can hold something that is never read, at any depth."""
-    return any(
-        field.access != "read-write" or any(holds_hidden(inner, shapes) for inner in shapes_of(field))
-        for field in shapes[shape].fields.values()
-    )
 
 
 def _type(uid: str, raw: Raw, recursive: set[str]) -> ContentType:
@@ -139,7 +132,7 @@ def _why_hidden(raw: Raw, recursive: set[str], nested: bool) -> str:
 
 
 def _field(name: str, raw: Raw) -> Field:
-    """A custom field is listed with the type that it is stored as, so it needs no case of its own."""
+    """A custom field is listed with the type that it is stored as."""
     base = Field(name, Kind.TEXT, required=bool(raw.get("required")), unique=bool(raw.get("unique")))
     counted = replace(base, multiple=True, min_items=raw.get("min"), max_items=raw.get("max"))
     match raw["type"]:
@@ -154,6 +147,8 @@ def _field(name: str, raw: Raw) -> Field:
         case "dynamiczone":
             return replace(counted, kind=Kind.BLOCKS, blocks={uid: uid for uid in raw["components"]})
     kind, form = SCALARS.get(raw["type"], (Kind.TEXT, "line"))
+    if form == "markdown" and holds_html(raw.get("customField") or ""):
+        form = "html"
     base = replace(base, kind=kind, form=form, choices=tuple(raw.get("enum", ())))
     if kind is Kind.NUMBER:
         return replace(base, minimum=_bound(raw.get("min")), maximum=_bound(raw.get("max")))

@@ -1,73 +1,79 @@
-"""Takes one document from what it is to what is wanted.
+"""Decides the steps that take one document from what it is to what is wanted. A subclass sends them.
 
 Every write lands on the draft, and publishing copies the whole draft. So a published version is written first, in
 the request that publishes it, and a draft that differs from it is written over it afterwards.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
 
-from migrate.adapters.strapi.api import reason, write_failure
 from migrate.adapters.strapi.compare import differing
 from migrate.adapters.strapi.decode import Undecodable
 from migrate.adapters.strapi.encode import Encoder, check_names
-from migrate.adapters.strapi.read_back import ReadBack
-from migrate.adapters.strapi.schema import FALLBACK, MARKER, Raw, holds_hidden, shapes_of
+from migrate.adapters.strapi.schema import FALLBACK, MARKER, Raw, shapes_of
 from migrate.adapters.strapi.shared_fields import agreed
-from migrate.adapters.strapi.table import Row, Rows, Table, is_row, url
-from migrate.adapters.strapi.unpublish import Unpublisher
-from migrate.errors import OutcomeUnknown, Rejected
+from migrate.adapters.strapi.table import Row, Rows, Table
+from migrate.errors import ChangedMeanwhile, Rejected, TypeRefused
 from migrate.model.document import SLOTS, Document, Slot, Version
-from migrate.model.values import ASSETS, Fields, Group, Ref, leaves
+from migrate.model.values import Fields
+
+T = TypeVar("T", bound=Table)
 
 _BODY_ADVICE = "Raise jsonLimit of strapi::body in config/middlewares, and max_document_bytes under [strapi] to match."
 
 
-class _Gone(Rejected):
+class Gone(Rejected):
     def __init__(self) -> None:
         super().__init__("The entry was deleted in Strapi while this run was going on. Run again.")
 
 
-class DocumentWriter:
+_ENDS_THE_WRITE = (Gone, ChangedMeanwhile, TypeRefused)
+
+
+class Save(NamedTuple):
+    """One request that writes a locale's draft, and may publish it."""
+
+    locale: str
+    slots: tuple[Slot, ...]  # the versions that are to hold `goal` afterwards
+    status: Slot  # as Strapi is told it
+    goal: Row
+    names: list[str]  # the fields to send
+    temporary: bool  # another draft follows
+
+    @property
+    def what(self) -> str:
+        return f"to publish {self.locale}" if "published" in self.slots else f"the draft of {self.locale}"
+
+
+class DocumentWriter(ABC, Generic[T]):
     def __init__(
-        self,
-        table: Table,
-        unpublisher: Unpublisher,
-        read_back: ReadBack,
-        max_bytes: int,
-        current: Document | None,
-        wanted: Document,
-        created: Callable[[str], None],
+        self, table: T, max_bytes: int, current: Document | None, wanted: Document, created: Callable[[str], None]
     ) -> None:
         self._table = table
         self._type = table.type
-        self._unpublisher = unpublisher
-        self._read_back = read_back
         self._max_bytes = max_bytes
         self._wanted = wanted
         self._created = created
         self._id = current.id if current else ""
-        self._rows = _rows(current)  # what Strapi holds, as far as is known
+        self._rows = rows_in(current)  # what Strapi holds, as far as is known
         self._before = dict(self._rows)
-        self._outdated: set[Slot] = set()  # to be read again before anything is decided from it
-        self._inexact: set[Slot] = set()  # to be read again for the result
         self._problems: list[str] = []
 
-        fields = self._type.fields.values()
-        self._names = [field.name for field in fields if field.access == "read-write"]
-        self._shared = [name for name in self._names if self._type.fields[name].shared]
-        self._guarded = {
-            name
-            for name in self._names
-            if current and any(holds_hidden(shape, table.schema.shapes) for shape in shapes_of(self._type.fields[name]))
+        fields, decoders = self._type.fields, table.decoders
+        left_out = decoders.left_out[self._type.name]
+        self._names = [name for name, field in fields.items() if field.access == "read-write" and name not in left_out]
+        self._shared = [name for name in self._names if fields[name].shared]
+        # Shared values that cannot be read: whole fields, and parts of the components in `_guarded_shared`.
+        self._guarded_shared = {
+            name for name in self._shared if current and any(map(decoders.hides_values, shapes_of(fields[name])))
         }
-        self._guarded_shared = self._guarded.intersection(self._shared)
-        # Rows can differ in shared values that `current` does not show: hidden ones, and a published row's marker.
-        self._hidden_shared = bool(current) and any(field.shared and field.access == "hidden" for field in fields)
-        self._unseen_shared = self._hidden_shared or (
-            self._type.has_marker and any(slot == "published" for _, slot in self._rows)
+        self._hidden_shared = bool(current) and (
+            bool(decoders.unlisted[self._type.name])
+            or any(field.shared and (field.access == "hidden" or name in left_out) for name, field in fields.items())
         )
         self._locales = sorted(wanted.locales, key=lambda locale: locale != table.schema.default_locale)
         self._agreed = {
@@ -78,32 +84,49 @@ class DocumentWriter:
             )
             for slot in SLOTS
         }
-        # A new document's writes need no answer but its id, unless Strapi may drop a link from a shared field.
-        self._reads_later = (
-            read_back.is_worthwhile
-            and not (current or self._type.singleton)
-            and not any(self._shares_links(row.version.fields) for row in _rows(wanted).values())
-        )
+
+    @abstractmethod
+    async def _begin(self) -> None:
+        """Raises if the document must not be written."""
+
+    @abstractmethod
+    async def _finish(self, idle: Callable[[], None]) -> None:
+        """Makes `_rows` exactly what a read would give."""
+
+    @abstractmethod
+    async def _refresh(self) -> None:
+        """Makes `_rows` true enough to decide the next step from."""
+
+    @abstractmethod
+    async def _raw_draft(self, locale: str) -> Raw:
+        """The draft with the ids of its components' items."""
+
+    @abstractmethod
+    async def _save(self, save: Save) -> None: ...
+
+    @abstractmethod
+    async def _take_down(self, locale: str) -> None:
+        """Removes the published row, and keeps the draft."""
+
+    @abstractmethod
+    async def _delete(self, locales: list[str]) -> None: ...
 
     async def run(self, idle: Callable[[], None]) -> Document | None:
         try:
-            with self._read_back.writing():
-                if self._type.singleton:
-                    await self._check_single()
-                for locale in self._locales:
-                    await (self._write_versions(locale) if self._type.drafts else self._write_only_row(locale))
-                await self._restore_shared()
-                await self._remove_locales()
-            if self._reads_later and self._id:
-                idle()
-                await self._read_with_others()
-            self._outdated |= self._inexact
-            await self._refresh()
+            await self._write_all()
+            await self._finish(idle)
         except Undecodable as error:
             raise Rejected(f"The entry in Strapi cannot be read ({error}).") from None
         if self._problems:
             raise Rejected(" ".join(dict.fromkeys(self._problems)))
         return self._table.whole(self._id, self._rows)
+
+    async def _write_all(self) -> None:
+        await self._begin()
+        for locale in self._locales:
+            await (self._write_versions(locale) if self._type.drafts else self._write_only_row(locale))
+        await self._restore_shared()
+        await self._remove_locales()
 
     async def _write_versions(self, locale: str) -> None:
         wanted = self._wanted.locales[locale]
@@ -125,7 +148,7 @@ class DocumentWriter:
                 try:
                     await self._put(locale, "draft", draft)
                 except Rejected as refusal:
-                    if went_live and earlier and not isinstance(refusal, _Gone):
+                    if went_live and earlier and not isinstance(refusal, _ENDS_THE_WRITE):
                         with self._noting_refusal():
                             await self._put(locale, "draft", earlier)
                     raise
@@ -160,43 +183,14 @@ class DocumentWriter:
         unwanted = sorted({locale for locale, _ in self._before} - set(self._locales))
         if self._problems and all(locale in unwanted for locale, _ in self._rows):
             return  # what was to replace them did not arrive, and the document would go with them
-        if unwanted and not self._locales and not self._type.singleton:
-            unwanted = ["*"]
-        for locale in unwanted:
-            with self._noting_refusal():
-                address = url(self._table.address(self._id), [self._table.in_locale(locale)])
-                reply = await self._table.client.request("DELETE", address)
-                if not reply.ok:
-                    raise write_failure(reply, "to delete the entry" if locale == "*" else f"to delete {locale}")
-                self._rows = {key: row for key, row in self._rows.items() if locale not in ("*", key[0])}
+        if unwanted:
+            await self._delete(unwanted)
 
     async def _unpublish(self, locale: str) -> None:
         await self._refresh()
-        draft = self._rows.get((locale, "draft"))
-        if draft is None:
+        if (locale, "draft") not in self._rows:
             raise Rejected(f"{locale} was left published, since it has no draft and nothing of it would remain.")
-        await self._unpublisher.unpublish(self._table, self._id, locale)
-        del self._rows[locale, "published"]
-        await self._read("draft")
-        if (locale, "draft") in self._rows:
-            return
-        self._unpublisher.distrust(self._table)
-        await self._read("published")
-        if not self._rows:
-            self._id = ""
-        await self._put(locale, "draft", draft)
-        raise Rejected(
-            f"Strapi deleted the draft of {locale} when it was asked to unpublish it. The draft was put back, but "
-            "check its private fields and the links to it. Unpublish entries of this type in the admin panel."
-        )
-
-    async def _check_single(self) -> None:
-        """A single type's address names no document, so a write would create or overwrite whichever is there."""
-        found = await self._table.newest("*")
-        if self._id and self._id not in found and any(slot == "draft" for _, slot in self._rows):
-            raise _Gone
-        if found and not self._id and self._locales:
-            raise Rejected(f"{self._type.name} is a single type and already has an entry in Strapi.")
+        await self._take_down(locale)
 
     def _goal(self, locale: str, slot: Slot) -> Row | None:
         wanted = self._wanted.locales[locale]
@@ -223,139 +217,50 @@ class DocumentWriter:
         fields = goal.version.fields
         check_names(self._type.fields, fields)
         draft = self._rows.get((locale, "draft"))
-        if draft is None and (self._hidden_shared or self._guarded_shared) and await self._table.is_early_release():
+        if draft is None and (self._hidden_shared or self._guarded_shared) and await self._table.api.is_early_release():
             raise Rejected(
                 f"Adding {locale} could blank fields that all locales share and that cannot be read. "
                 "Upgrade Strapi, or add the locale in its admin panel."
             )
+        for_new_locale = [name for name in self._names if name not in self._guarded_shared]
         if draft is None and self._id and self._type.drafts and self._unsettled(fields, self._rows):
             # Strapi fills a new locale's shared fields from any of the other rows, a draft's too. So the locale starts
             # as a draft, and is put right before it is published.
-            await self._send(locale, "draft", goal, [n for n in self._names if n not in self._guarded_shared], False)
+            await self._save(Save(locale, ("draft",), "draft", goal, for_new_locale, temporary=False))
             await self._refresh()
             draft = self._rows.get((locale, "draft"))
             if draft and slot == "draft" and not differing(self._names, draft.version.fields, fields):
                 return
-        if draft:
-            names = differing(self._names, draft.version.fields, fields)
-        else:
-            names = [name for name in self._names if name not in self._guarded_shared]
-        await self._send(locale, slot, goal, names, temporary)
+        names = differing(self._names, draft.version.fields, fields) if draft else for_new_locale
+        slots: tuple[Slot, ...] = SLOTS if slot == "published" or not self._type.drafts else ("draft",)
+        await self._save(Save(locale, slots, slot if self._type.drafts else "draft", goal, names, temporary))
 
     def _unsettled(self, fields: Fields, rows: Rows) -> bool:
         """Whether some row may hold other shared values than these."""
         others = [row.version.fields for row in rows.values()]
         return bool(self._guarded_shared) or any(differing(self._shared, other, fields) for other in others)
 
-    async def _send(self, locale: str, slot: Slot, goal: Row, names: list[str], temporary: bool) -> None:
-        table, draft = self._table, self._rows.get((locale, "draft"))
-        data = await self._data(locale, goal, names, temporary)
-        what = f"to publish {locale}" if slot == "published" else f"the draft of {locale}"
-        if len(msgspec.json.encode({"data": data})) > self._max_bytes:
-            raise Rejected(f"{locale} is larger than the {self._max_bytes:,} bytes that Strapi takes. {_BODY_ADVICE}")
-        answered = slot if self._type.drafts else "draft"
-        method, address = "PUT" if self._id or self._type.singleton else "POST", table.address(self._id)
-        terms = [f"status={answered}", table.in_locale(locale)]
-        repeatable = draft is not None  # PostgreSQL lets two requests that overlap both create the locale
-        if self._reads_later:
-            reply = await table.client.request(method, url(address, terms), json={"data": data}, repeatable=repeatable)
-        else:
-            reply = await table.populated(method, address, terms, data, repeatable)
-        if reply.status == 404 and self._id:
-            raise _Gone
-        if not reply.ok:
-            if reply.status == 500 and self._id:  # a hook may have failed after the write
-                self._outdated.update(table.slots)
-            raise write_failure(reply, what, _advice(reply.status, reason(reply)))
-        raw = reply.body.get("data") if isinstance(reply.body, dict) else None
-        if raw is None or not is_row(raw):
-            raise OutcomeUnknown(f"Strapi's answer to a write of {self._type.name} held no entry.")
-        if not self._id:
-            self._id = raw["documentId"]
-            self._created(self._id)
-        earlier = dict(self._rows)
-        if self._reads_later:
-            self._rows |= {(locale, each): goal for each in ("draft", slot if self._type.drafts else "published")}
-        else:
-            await self._record(locale, answered, goal, raw)
-        await self._follow_siblings(locale, answered, goal, earlier)
-
-    async def _follow_siblings(self, locale: str, slot: Slot, goal: Row, earlier: Rows) -> None:
-        """After a write, Strapi may have copied its shared fields to the other locales' rows of that status."""
-        siblings = {key: row for key, row in earlier.items() if key[0] != locale and key[1] == slot}
-        if not siblings:
-            return
-        fields = goal.version.fields
-        marked = all(row.marker == goal.marker for row in earlier.values())
-        if self._shares_links(fields) or not marked or self._unsettled(fields, earlier):
-            self._outdated.add(slot)
-        elif self._reads_later or self._unseen_shared or self._table.always_touches_siblings:
-            self._inexact.add(slot)
-        elif self._table.always_touches_siblings is None:
-            await self._read(slot)
-            self._table.always_touches_siblings = any(self._rows.get(key) != row for key, row in siblings.items())
-
-    def _shares_links(self, fields: Fields) -> bool:
-        """Each locale links to its own row of a target, so to Strapi a shared link never looks the same in two."""
-        values = (leaf for name in self._shared for leaf in leaves(fields.get(name)))
-        return any(isinstance(value, Ref) and value.type != ASSETS for value in values)
-
-    async def _data(self, locale: str, goal: Row, names: list[str], temporary: bool) -> Raw:
-        table, draft = self._table, self._rows.get((locale, "draft"))
-        with_ids: Raw = {}
-        if draft and self._guarded.intersection(names):
-            rows = await table.rows_of([self._id], "draft")
-            with_ids = next((raw for raw in rows if table.locale_of(raw) == locale), {})
+    async def _data(self, save: Save, *, ids_where_needed_only: bool = False) -> Raw:
+        table, draft, goal = self._table, self._rows.get((save.locale, "draft")), save.goal
+        fields = [self._type.fields[name] for name in save.names]
+        replaces_items = draft and self._before and any(map(shapes_of, fields))
+        with_ids = await self._raw_draft(save.locale) if replaces_items else {}
         held = [row.version.fields for row in self._before.values()]
-        encoder = Encoder(table.schema.shapes, table.decoders, held, temporary)
-        data = encoder.fields((self._type.fields[name] for name in names), goal.version.fields, with_ids)
+        encoder = Encoder(table.schema.shapes, table.decoders, held, save.temporary, ids_where_needed_only)
+        data = encoder.fields(fields, goal.version.fields, with_ids)
         if self._type.has_marker and (draft is None or draft.marker != goal.marker):
             data[MARKER] = goal.marker or None
         if table.has_fallback and (draft is None or draft.inherited != goal.inherited):
             data[FALLBACK] = goal.inherited or None
+        if len(msgspec.json.encode({"data": data})) > self._max_bytes:
+            raise Rejected(
+                f"{save.locale} is larger than the {self._max_bytes:,} bytes that Strapi takes. {_BODY_ADVICE}"
+            )
         return data
 
-    async def _record(self, locale: str, slot: Slot, goal: Row, raw: Raw) -> None:
-        try:
-            written = self._table.rows_by_key(await self._table.completed([raw], slot), slot)
-        except Undecodable:  # a custom controller's answer; giving up here could leave the draft replaced
-            written = {}
-        if (locale, slot) not in written:
-            self._outdated.update(self._table.slots)
-            return
-        self._rows |= written
-        if slot == "published":
-            row = written[locale, slot]
-            fields = {name: value for name, value in row.version.fields.items() if name != "publishedAt"}
-            if differing(self._names, fields, goal.version.fields):  # links to what is not live are in the draft only
-                fields = goal.version.fields
-                # Strapi mends a link to the entry itself only after it has built its answer.
-                mended_later = Ref(self._type.name, self._id) in leaves(Group(fields))
-                self._inexact.update(SLOTS if mended_later else ["draft"])
-            self._rows[locale, "draft"] = row._replace(version=Version(fields, row.version.updated_at))
-
-    async def _refresh(self) -> None:
-        if not self._id:
-            return
-        known = bool(self._rows)
-        for slot in sorted(self._outdated):
-            await self._read(slot)
-        if known and not self._rows:
-            raise _Gone
-
-    async def _read(self, slot: Slot) -> None:
-        fresh = self._table.rows_by_key(await self._table.rows_of([self._id], slot), slot)
-        others = {key: row for key, row in self._rows.items() if key[1] != slot and self._type.drafts}
-        self._rows = others | fresh
-        self._outdated.discard(slot)
-        self._inexact.discard(slot)
-
-    async def _read_with_others(self) -> None:
-        self._rows, self._outdated, self._inexact = {}, set(), set()
-        for slot, raws in (await self._read_back.rows_of(self._table, self._id)).items():
-            self._rows |= self._table.rows_by_key(raws, slot)
-        if not self._rows:
-            raise _Gone
+    def _announce(self, document_id: str) -> None:
+        self._id = document_id
+        self._created(document_id)
 
     def _check_locale(self, locale: str) -> None:
         """Strapi would store any code, and show the entry nowhere."""
@@ -367,15 +272,16 @@ class DocumentWriter:
 
     @contextmanager
     def _noting_refusal(self) -> Iterator[None]:
+        """One version that is refused does not keep the others from being written."""
         try:
             yield
-        except _Gone:
+        except _ENDS_THE_WRITE:
             raise
         except Rejected as refusal:
             self._problems.append(str(refusal))
 
 
-def _rows(document: Document | None) -> Rows:
+def rows_in(document: Document | None) -> Rows:
     """A published row that stands in for a missing draft is left out: Strapi would start that draft from nothing."""
     if document is None:
         return {}
@@ -387,9 +293,9 @@ def _rows(document: Document | None) -> Rows:
     }
 
 
-def _advice(status: int, refusal: str) -> str:
+def advice_for(status: int, refusal: str) -> str:
     if status == 413:
         return _BODY_ADVICE
     if refusal.startswith("Invalid key id"):
-        return "This Strapi release cannot change a component and keep its private fields. Upgrade it."
+        return "This Strapi release cannot change a component and keep its hidden fields. Use the bridge, or upgrade."
     return ""

@@ -5,15 +5,16 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from migrate.adapters.strapi import write_bridge
+from migrate.adapters.strapi.custom_fields import likely_storage_type
 from migrate.errors import UsageError
+from migrate.sandbox.strapi.options import StrapiOptions
 
 _TEMPLATE = Path(__file__).parent / "project"
 _TYPES = "src/api/*/content-types/*/schema.json"
 _COMPONENTS = "src/components/*/*.json"
 _FACTORIES = {"routes": "createCoreRouter", "controllers": "createCoreController", "services": "createCoreService"}
 _BUILT_IN_PLUGINS = ("plugin::upload.", "plugin::i18n.")
-# Only a custom field's plugin knows its storage type. Any field not listed here is stored as text.
-_CUSTOM_FIELD_TYPES = {"plugin::color-picker.color": "string", "plugin::multi-select.multi-select": "json"}
 
 
 def check_schema_folder(schema: Path, project: Path) -> None:
@@ -30,11 +31,12 @@ def check_schema_folder(schema: Path, project: Path) -> None:
             _read_definition(path)
 
 
-def assemble(schema: Path, project: Path) -> list[str]:
+def assemble(options: StrapiOptions, project: Path) -> list[str]:
     """Replaces `project`, and returns a note for each attribute that had to change.
 
     None of the user's code is taken: it may need a compiler, plugins or live services.
     """
+    schema = options.schema
     if project.exists():
         shutil.rmtree(project)
     # File by file, because copying a tree would carry over the modes of a read-only installation.
@@ -52,6 +54,10 @@ def assemble(schema: Path, project: Path) -> list[str]:
         for folder, factory in _FACTORIES.items():
             code = f"module.exports = require('@strapi/strapi').factories.{factory}({uid});\n"
             _write(project / "src/api" / api / folder / f"{name}.js", code)
+    if options.bridge:
+        write_bridge(project)
+    for name, text in options.custom_code.items():
+        _write(project / name, text)
     return notes
 
 
@@ -77,7 +83,7 @@ def _replace_plugin_attributes(attributes: dict[str, Any], file: Path) -> list[s
             notes.append(f"{file}: `{name}` is left out, because the sandbox has no {target}.")
         elif attribute.get("type") == "customField" and isinstance(custom_field, str):
             # Strapi makes the same swap at boot when the plugin is there.
-            stored_as = attribute["type"] = _CUSTOM_FIELD_TYPES.get(custom_field, "text")
+            stored_as = attribute["type"] = likely_storage_type(custom_field)
             notes.append(f"{file}: `{name}` is stored as {stored_as}, because the sandbox has no {custom_field}.")
     return notes
 

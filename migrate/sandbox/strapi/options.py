@@ -1,7 +1,7 @@
 """What a caller chooses about a sandbox."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,3 +25,7 @@ class StrapiOptions:
     """A PostgreSQL database to use in place of SQLite."""
     packages: Path | None = None
     """A folder with the package.json and lock file of another Strapi release."""
+    bridge: bool = False
+    """Load the bridge. Otherwise there are stock routes only."""
+    custom_code: Mapping[str, str] = field(default_factory=dict)
+    """Files to lay over the assembled project, by path within it, such as a controller or a plugin's config."""

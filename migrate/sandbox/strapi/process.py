@@ -96,7 +96,7 @@ def _check_options(options: StrapiOptions) -> None:
 
 
 def _prepare(options: StrapiOptions, project: Path, installation: Path) -> list[str]:
-    notes = assemble(options.schema, project)
+    notes = assemble(options, project)
     shutil.copyfile(installation / "package.json", project / "package.json")
     settings = {
         "modules": str(installation / "node_modules"),

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import anyio
 
+from migrate.adapters.strapi.rest.table import RestTable
 from migrate.adapters.strapi.schema import Raw
-from migrate.adapters.strapi.table import Table
 from migrate.errors import ItemError
 from migrate.model.document import Slot
 
@@ -32,7 +32,7 @@ class ReadBack:
 
     def __init__(self) -> None:
         self._writers = 0
-        self._open: dict[Table, _Batch] = {}
+        self._open: dict[RestTable, _Batch] = {}
 
     @property
     def is_worthwhile(self) -> bool:
@@ -46,7 +46,7 @@ class ReadBack:
         finally:
             self._writers -= 1
 
-    async def rows_of(self, table: Table, document_id: str) -> dict[Slot, list[Raw]]:
+    async def rows_of(self, table: RestTable, document_id: str) -> dict[Slot, list[Raw]]:
         batch = self._open.setdefault(table, _Batch())
         batch.ids.append(document_id)
         if len(batch.ids) == _MOST:
@@ -58,7 +58,7 @@ class ReadBack:
             return {slot: await table.rows_of([document_id], slot) for slot in table.slots}
         return {slot: [row for row in rows if row["documentId"] == document_id] for slot, rows in batch.rows.items()}
 
-    async def _read(self, table: Table, batch: _Batch) -> None:
+    async def _read(self, table: RestTable, batch: _Batch) -> None:
         try:
             for _ in range(int(_LINGER / _MOMENT)):
                 await anyio.sleep(_MOMENT)
@@ -71,6 +71,6 @@ class ReadBack:
             self._close(table, batch)
             batch.done.set()
 
-    def _close(self, table: Table, batch: _Batch) -> None:
+    def _close(self, table: RestTable, batch: _Batch) -> None:
         if self._open.get(table) is batch:
             del self._open[table]

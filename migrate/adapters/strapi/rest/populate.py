@@ -13,7 +13,7 @@ _DEEPEST = 16  # Strapi parses 20 levels of brackets; dotted paths go on from he
 
 def populate_queries(fields: dict[str, Field], shapes: dict[str, Shape], longest: int) -> list[str]:
     """One query if it fits in `longest` characters; otherwise several, whose answers `merge` puts together."""
-    nested = _nested(fields)
+    nested = nested_fields(fields)
     terms = [term for field in nested for term in _terms(f"populate[{field.name}]", field, shapes)]
     if len(whole := "&".join(terms)) <= longest:
         return [whole]
@@ -50,7 +50,7 @@ def _identity(item: Raw) -> tuple[str, int]:
     return str(item.get("__component")), item["id"]
 
 
-def _nested(fields: dict[str, Field]) -> list[Field]:
+def nested_fields(fields: dict[str, Field]) -> list[Field]:
     return [field for field in stored(fields) if field.kind in _NESTED]
 
 
@@ -67,7 +67,7 @@ def _terms(key: str, field: Field, shapes: dict[str, Shape]) -> Iterator[str]:
 
 
 def _component_terms(key: str, shape: str, shapes: dict[str, Shape]) -> Iterator[str]:
-    nested = _nested(shapes[shape].fields)
+    nested = nested_fields(shapes[shape].fields)
     if not nested:
         yield f"{key}=true"
     elif key.count("[") >= _DEEPEST:
@@ -80,7 +80,7 @@ def _component_terms(key: str, shape: str, shapes: dict[str, Shape]) -> Iterator
 
 def _dotted(shape: str, shapes: dict[str, Shape]) -> list[str]:
     paths = []
-    for field in _nested(shapes[shape].fields):
+    for field in nested_fields(shapes[shape].fields):
         inner = _dotted(field.shape, shapes) if field.shape else []
         paths += [f"{field.name}.{path}" for path in inner] or [field.name]
     return paths

@@ -1,0 +1,94 @@
+// Checks who sends each request and what form it has, and passes it on. Nothing here decides what to write.
+const { changeDocument, listRows, readDocument } = require('../lib/documents');
+const { deleteFile, listFiles, saveFile } = require('../lib/files');
+const { describeModel, ownType } = require('../lib/model');
+const { Refusal } = require('../lib/refusal');
+
+// cms-migrate works only with the version that it was made for.
+const VERSION = 1;
+const MAX_BODY_BYTES = 16 * 1024 * 1024;
+const FORMS = {
+  action: /^(save|unpublish|delete)$/,
+  status: /^(draft|published)$/,
+  locale: /^[A-Za-z0-9_-]{1,35}$/,
+  documentId: /^.{1,255}$/,
+  number: /^\d{1,15}$/,
+  state: /^[0-9a-f]{64}$/,
+  time: /^\d{4}-\d\d-\d\dT[\d:.]{8,15}Z$/,
+  name: /^.{1,255}$/s,
+  folder: /^([^/]{1,255}(\/[^/]{1,255}){0,31})?$/,
+};
+
+function required(value, form) {
+  if (typeof value !== 'string' || !FORMS[form].test(value)) throw new Refusal(400, `A valid ${form} is needed`);
+  return value;
+}
+
+const optional = (value, form) => (value === undefined ? undefined : required(value, form));
+
+// The strategy is checked too: an end user's record could have a field named `type`.
+function isFullAccessToken({ strategy, credentials } = {}) {
+  return ['api-token', 'content-api-token'].includes(strategy?.name) && credentials?.type === 'full-access';
+}
+
+// Every action below is made by this.
+function action(answer) {
+  return async (ctx) => {
+    ctx.set('Cache-Control', 'no-store');
+    try {
+      if (!isFullAccessToken(ctx.state.auth)) throw new Refusal(403, 'Only a full-access API token may use the bridge');
+      ctx.body = await answer(ctx);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      ctx.status = error.status;
+      ctx.body = { data: null, error: { status: error.status, message: error.message, details: error.details } };
+    }
+  };
+}
+
+module.exports = {
+  describeModel: action(async () => ({ bridge: 'cms-migrate', version: VERSION, ...(await describeModel()) })),
+
+  listRows: action(({ params, query }) =>
+    listRows(ownType(params.uid), {
+      status: required(query.status, 'status'),
+      after: optional(query.after, 'number'),
+    })
+  ),
+
+  readDocument: action(({ params }) => readDocument(ownType(params.uid), required(params.documentId, 'documentId'))),
+
+  changeDocument: action(({ params, request }) => {
+    const body = request.body ?? {};
+    if (JSON.stringify(body).length > MAX_BODY_BYTES) throw new Refusal(413, 'The request is too large');
+    return changeDocument(ownType(params.uid), required(params.documentId, 'documentId'), {
+      action: required(body.action, 'action'),
+      expectedState: optional(body.expectedState, 'state'),
+      locale: optional(body.locale, 'locale'),
+      status: body.action === 'save' ? required(body.status, 'status') : undefined,
+      createdAt: optional(body.createdAt, 'time'),
+      data: body.data,
+    });
+  }),
+
+  listFiles: action(({ query }) =>
+    listFiles({
+      after: optional(query.after, 'number'),
+      id: optional(query.id, 'number'),
+      names: [optional(query.name, 'name'), optional(query.otherName, 'name')].filter(Boolean),
+    })
+  ),
+
+  saveFile: action((ctx) =>
+    saveFile(ctx, {
+      id: optional(ctx.query.id, 'number'),
+      expectedUpdate: ctx.query.id === undefined ? undefined : required(ctx.query.expectedUpdate, 'time'),
+      documentId: ctx.query.id === undefined ? required(ctx.query.documentId, 'documentId') : undefined,
+      folder: optional(ctx.query.folder, 'folder'),
+    })
+  ),
+
+  deleteFile: action(({ params, query }) =>
+    deleteFile(required(params.id, 'number'), required(query.expectedUpdate, 'time'))
+  ),
+};

@@ -1,0 +1,38 @@
+"""Finds out whether a server has the bridge, and takes the content model from it."""
+
+from typing import NamedTuple
+
+from migrate.adapters.strapi.api import Api
+from migrate.adapters.strapi.schema import Model, read_model
+from migrate.errors import Unreachable, UsageError
+
+VERSION = 1  # the same number as in code/controllers
+
+
+class Lookup(NamedTuple):
+    model: Model | None = None  # None without a bridge that can be used
+    turned_away: bool = False  # something answers at the bridge's address, and not to this token
+
+
+async def look_for_bridge(api: Api) -> Lookup:
+    try:
+        reply = await api.request("GET", "/cms-migrate/bridge/model")
+    except Unreachable as error:
+        if "not JSON" in str(error):  # a web site that answers every path with a page
+            return Lookup()
+        raise
+    body = reply.body if reply.ok and isinstance(reply.body, dict) else {}
+    if body.get("bridge") != "cms-migrate":
+        return Lookup(turned_away=reply.status == 403)
+    version = body.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise UsageError(
+            f"The bridge in Strapi is too new (version {version}; this cms-migrate works with {VERSION}). "
+            "Upgrade cms-migrate."
+        )
+    if version != VERSION:
+        raise UsageError(
+            f"The bridge in Strapi is too old (version {version}; this cms-migrate works with {VERSION}). "
+            "Run `cms-migrate bridge --out DIR` on the Strapi project, and deploy it again."
+        )
+    return Lookup(read_model(body["types"], body["components"], body["locales"]))
