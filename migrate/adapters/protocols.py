@@ -82,6 +82,14 @@ class HasNotices(Protocol):
 
 
 @runtime_checkable
+class HasAddressWarning(Protocol):
+    """A side whose files may have addresses that are not fit to be stored in content."""
+
+    def address_warning(self) -> str:
+        """Empty if they are fit."""
+
+
+@runtime_checkable
 class HasUncarried(Protocol):
     """A source that holds things which no run carries."""
 

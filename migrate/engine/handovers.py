@@ -4,6 +4,7 @@ The taker is written after the giver. Where documents swap, one of them first st
 temporary value in place of the one that it gives up.
 """
 
+import json
 import secrets
 from collections import defaultdict
 from collections.abc import Collection
@@ -60,6 +61,15 @@ class Handovers:
         """What the document still holds on that side, and another waits for."""
         awaited = self._awaited_from.get(key, ())
         return {claim for each, claim in awaited if each == side and self._holds(key, side, claim)}
+
+    def new_values(self, key: int, side: Side, way_back: Substitutes) -> Substitutes:
+        """For each temporary value, the one that the document waits for in that field, if there is just one."""
+        found: Substitutes = {}
+        for (path, temporary), old in way_back.items():
+            values = {claim.value for each, claim in self._awaited_by[key] if (each, claim.path) == (side, path)}
+            if len(values) == 1:
+                found[path, temporary] = values.pop() if isinstance(old, str) else json.loads(values.pop())
+        return found
 
     def call_off(self, key: int) -> None:
         """What the givers have not given up stays theirs."""

@@ -12,7 +12,7 @@ import anyio
 import structlog
 from msgspec.structs import replace
 
-from migrate.adapters.protocols import HasNotices
+from migrate.adapters.protocols import HasAddressWarning, HasNotices
 from migrate.engine import assets, guards, pairing, scan
 from migrate.engine.accounting import draw_up
 from migrate.engine.controls import Controls
@@ -108,6 +108,9 @@ async def execute(
                 await _describe(work, survey, controls)
         if review:
             review.drop_unreviewed(survey)
+        for warning in _address_warnings(work, survey):
+            log.warning(warning)  # before the first write, while it can still be stopped
+            report.notices.insert(0, warning)
         try:
             if not run:
                 report.estimate = None if work.policy.compare else estimate(work, report.items)
@@ -156,6 +159,11 @@ async def _survey(work: Workspace, limits: Guards, controls: Controls, report: R
             raise
         report.notices.insert(0, f"A run would stop here. {guard}")
     return survey
+
+
+def _address_warnings(work: Workspace, survey: Survey) -> list[str]:
+    adapters = (work.adapters[side] for side in work.world.files_in_text if survey.writing)
+    return [text for each in adapters if isinstance(each, HasAddressWarning) and (text := each.address_warning())]
 
 
 async def _describe(work: Workspace, survey: Survey, controls: Controls) -> None:

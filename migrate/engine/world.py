@@ -38,6 +38,7 @@ class World:
     url_keys: Pair[Callable[[str], str | None]]
     former: dict[tuple[Side, Ref], int]  # the pairs of documents that were deleted, and made again under a new id
     same_bytes: set[int] = field(default_factory=set)  # pairs of assets whose files were compared in this run
+    files_in_text: set[Side] = field(default_factory=set)  # the sides that get a text with a file's address in it
     foresight: bool = False
     _indexed: set[tuple[Side, str]] = field(default_factory=set)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from migrate.mapping.specs import SIDE_KEYS, SIDE_NAMES
 from migrate.mapping.views import holder_name
-from migrate.model.schema import Field, Kind, Schema
+from migrate.model.schema import ContentType, Field, Kind, Schema
 from migrate.model.sides import Pair, Side
 from migrate.model.values import Path
 
@@ -30,6 +30,8 @@ class Coverage:
             if field.access == "hidden":
                 if not (field.inverse or name in ignored):
                     self.notice(f"`{name}` of {holder_name(side, holder)} cannot be carried: {field.hidden_because}.")
+                elif field.inverse and field.multiple and name not in ignored:
+                    self.notice(_order_notice(holder_name(side, holder), field))
                 continue
             if not (field.system or name in ignored):
                 self.leave(side, holder, name)
@@ -61,6 +63,19 @@ class Coverage:
                 yield from self._left_out(side, self._schemas[side].shapes[field.shape].fields, mapped, path)
             else:
                 yield ".".join(path), field
+
+
+def unordered_links(content_type: ContentType) -> list[str]:
+    """A notice for each list of links that is carried only from its other end, and so without its order."""
+    fields = (field for field in content_type.fields.values() if field.inverse and field.multiple)
+    return [_order_notice(f"`{content_type.name}`", field) for field in fields]
+
+
+def _order_notice(holder: str, field: Field) -> str:
+    return (
+        f"The order of `{field.name}` of {holder} is not carried: {field.hidden_because}. To carry it, map "
+        f"`{field.name}` and move that other end to `ignore`. If the order does not matter, ignore `{field.name}`."
+    )
 
 
 def listed(names: Iterable[str]) -> str:

@@ -65,6 +65,13 @@ class MappingFiles:
         """The system fields that a rule, filter or default names, which adapters must then read."""
         return self._system_fields(0), self._system_fields(1)
 
+    def mapped(self, side: Side) -> dict[str, frozenset[str]]:
+        """By type, the top-level fields that a rule names."""
+        return {
+            file.spec.names[side]: frozenset(paths_of(key, rule)[side][0] for key, rule in file.spec.fields.items())
+            for file in self.types
+        }
+
     def ignored(self, side: Side) -> dict[str, frozenset[str]]:
         """By type or shape, the names that every file for it ignores and no rule uses."""
         found: dict[str, frozenset[str]] = {}

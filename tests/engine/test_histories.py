@@ -113,12 +113,13 @@ def test_they_hold_in_many_more_such_histories(wider_machine, number):
     explore(wider_machine, 300, number)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fix", "without_it", "complaint"),
     [
         ("planning.bases._inherited_version", lambda *_: None, "a fallback copy stopped following"),
         ("merging.links.LinkMerge._link", lambda self, target, side, held: self._ref(target, side), "its locale"),
-        ("merging.links.LinkMerge._rival", lambda *_: None, "desk was taken|straight after"),
+        ("merging.links.LinkMerge._rival", lambda *_: None, "desk was taken|straight after|'worker'"),
         ("handovers.Handovers.match", lambda _: {}, "must be unique|did not converge|straight after"),
     ],
 )

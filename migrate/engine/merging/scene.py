@@ -160,6 +160,8 @@ class Passage:
 
     def entry(self, ref: Ref) -> Ref | None:
         counterpart = None if ref in self.withheld else self.scene.world.counterpart(other(self.to), ref)
+        if ref.type == ASSETS and self.scene.writable[self.to] and not self.quiet:
+            self.scene.world.files_in_text.add(self.to)
         if not counterpart and not self.quiet:
             self.scene.miss(other(self.to), self.at, ref, "draft")
         return counterpart

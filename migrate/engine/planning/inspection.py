@@ -10,7 +10,7 @@ from migrate.engine.planning.bases import version_of
 from migrate.engine.planning.case import Case, locale_key
 from migrate.engine.planning.fallback import falls_back
 from migrate.engine.world import World
-from migrate.model.document import SLOTS, Document
+from migrate.model.document import SLOTS, Document, Version
 from migrate.model.report import Note
 from migrate.model.schema import Field, Kind, Schema
 from migrate.model.sides import Side, other
@@ -116,6 +116,9 @@ def rejections(world: World, side: Side, key: int, current: Document | None, wan
                 yield Note(
                     "The entry is too large", "", code, cure="Raise the server's body limit, then max_document_bytes"
                 )
+            # A value that the side holds already shows that it can, whatever its usual limits are.
+            held = version_of(current, code, "draft") or Version({})
+            kept = {at: each for _, at, _, each in _walk(schema, content_type.name, content_type.fields, held.fields)}
             for _, path, field, value in _walk(schema, content_type.name, content_type.fields, version.fields):
                 if field.access != "read-write":
                     continue
@@ -123,7 +126,7 @@ def rejections(world: World, side: Side, key: int, current: Document | None, wan
                     yield Note("The file is too large", path, detail=f"{value.size:,} bytes")
                 elif reason := broken_rule(field, value, strict=strict):
                     yield Note(reason, path, code, cure="Change the value, the field's rule or the mapping")
-                elif value is not None and (refusal := traits.refusal_of(field, value, strict)):
+                elif value not in (None, kept.get(path)) and (refusal := traits.refusal_of(field, value, strict)):
                     yield Note(refusal.reason, path, code, refusal.detail, refusal.cure)
     for claim in sorted(world.claims_of(side, wanted) - world.claims_of(side, current)):
         is_link = claim.path in content_type.fields and content_type.fields[claim.path].exclusive

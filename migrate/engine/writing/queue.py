@@ -24,7 +24,9 @@ class Queue:
     run: str
     reviewed: bool
     _postponed: set[int] = field(default_factory=set)  # they wait for a value that another document still holds
-    _ways_back: dict[tuple[int, Side], Substitutes] = field(default_factory=dict)  # for those that stepped aside
+    # For those that stepped aside: the old values, and the new ones, that can take the place of the temporary ones.
+    _ways_back: dict[tuple[int, Side], Substitutes] = field(default_factory=dict)
+    _ways_on: dict[tuple[int, Side], Substitutes] = field(default_factory=dict)
 
     async def drain(self) -> None:
         survey = self.survey
@@ -43,7 +45,11 @@ class Queue:
             await self._visit_all(sorted(again))
 
     async def _finish_handovers(self) -> None:
-        """Visits those that waited for a value. One that cannot be finished gets its old value back, if it can."""
+        """Visits those that waited for a value.
+
+        One that stepped aside and then failed must not keep its temporary value. It gets its old one back or, if that
+        has been taken, the new one alone.
+        """
         handovers = self.survey.handovers
         while self._postponed:
             ready = [key for key in sorted(self._postponed) if not handovers.is_blocked(key)]
@@ -53,9 +59,10 @@ class Queue:
                     handovers.call_off(key)
             await self._visit_all(ready)
         for (key, side), way_back in self._ways_back.items():
-            held = self.work.stage.document(side, self.work.stage.pair(key).refs[side])
-            if held and (restored := with_substitutes(self.work.world, side, held, way_back)) != held:
-                await Visit(self.work, self.run, key, self.reviewed).write_interim(side, held, restored)
+            for substitutes in (way_back, self._ways_on[key, side]):
+                held = self.work.stage.document(side, self.work.stage.pair(key).refs[side])
+                if held and (restored := with_substitutes(self.work.world, side, held, substitutes)) != held:
+                    await Visit(self.work, self.run, key, self.reviewed).write_interim(side, held, restored)
 
     async def _step_aside(self, key: int) -> None:
         """Frees the values that others wait for, while this document itself waits."""
@@ -65,6 +72,7 @@ class Queue:
             if held and (claims := self.survey.handovers.blocking(key, side)):
                 aside, way_back = stepped_aside(work.world, side, held, claims)
                 self._ways_back.setdefault((key, side), {}).update(way_back)
+                self._ways_on.setdefault((key, side), {}).update(self.survey.handovers.new_values(key, side, way_back))
                 await Visit(work, self.run, key, self.reviewed).write_interim(side, held, aside)
 
     async def _repair_together(self, exposed: set[int]) -> None:
