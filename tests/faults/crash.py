@@ -7,6 +7,7 @@ import anyio
 
 from migrate.journal.history import History
 from migrate.journal.journal import Journal
+from tests.faults.world import leaked_drafts
 
 
 class Death(BaseException):
@@ -81,3 +82,27 @@ class Crash:
         self.moments += 1
         if self.where:
             raise Death
+
+
+def faults_after_resuming(world, command, expected):
+    faults = [f"live before resuming: {line}" for line in leaked_drafts(world.content())]
+    resumed = world.site.cli(*command)
+    if resumed.exit_code:
+        faults.append(f"exit {resumed.exit_code}: {resumed.stdout[-1500:]}")
+    if (found := world.content()) != expected:
+        faults += [f"lacks {line}" for line in expected if found.count(line) < expected.count(line)]
+        faults += [f"has {line}" for line in found if found.count(line) > expected.count(line)]
+    return faults + [f"the next run sent {write}" for write in world.site.cli(*command).writes]
+
+
+def sweep(world, job, kind, expected, moments):
+    faults, stops = [], 0
+    for moment in moments:
+        command, crash = world.prepare(job, kind), Crash(moment)
+        if not crash.run(world.site, *command):
+            break
+        stops += 1
+        faults += [f"{moment}, {crash.where}: {fault}" for fault in faults_after_resuming(world, command, expected)]
+    print(f"{stops} stops")
+    assert stops
+    assert not faults, "\n".join(faults)

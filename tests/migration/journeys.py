@@ -35,8 +35,8 @@ def simulator(stack=None, **options):
 
 
 @contextmanager
-def real_strapi(schema, data, locales, database_url=None):
-    options = strapi.StrapiOptions(schema, data, locales=locales, database_url=database_url)
+def real_strapi(schema, data, locales, database_url=None, **more):
+    options = strapi.StrapiOptions(schema, data, locales=locales, database_url=database_url, **more)
     with strapi.running(options) as server, StrapiApi(server.url) as api:
         yield api
 
@@ -95,11 +95,11 @@ def assert_settled(site, to, *, sync):
 
 
 @contextmanager
-def into_strapi(folder, *source, database_url=None):
+def into_strapi(folder, *source, database_url=None, **options):
     site = Site(folder / "forth")
     site.cli("init", "--from", "contentstack", *source).expect(0)
     locales = site.cli("schema", "--to", "strapi", "--out", folder / "project", "--json").expect(0).json["locales"]
-    with real_strapi(folder / "project", folder / "data", locales, database_url) as api:
+    with real_strapi(folder / "project", folder / "data", locales, database_url, **options) as api:
         site.configure(strapi={"url": api.url})
         yield Migrated(site, api, plan_and_run(site, "strapi"))
 

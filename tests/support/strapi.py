@@ -58,6 +58,7 @@ class StrapiApi:
 
     def __init__(self, url, token="sandbox"):
         self.url = url
+        self.prefix = "/api"
         # Without keep-alive no socket is left open, and none is reused just as Strapi closes it.
         self.http = httpx.Client(
             base_url=url,
@@ -77,8 +78,8 @@ class StrapiApi:
         self.http.close()
 
     def request(self, method, path, **arguments):
-        """`path` lies under /api. Returns the decoded body."""
-        response = self.http.request(method, f"/api/{path.lstrip('/')}", **arguments)
+        """`path` lies under the prefix. Returns the decoded body."""
+        response = self.http.request(method, f"{self.prefix}/{path.lstrip('/')}", **arguments)
         if response.is_error:
             message = f"{method} {path}: {response.status_code} {response.text}"
             raise httpx.HTTPStatusError(message, request=response.request, response=response)

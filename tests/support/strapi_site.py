@@ -14,6 +14,7 @@ from migrate.model.values import ASSETS
 from migrate.sandbox.strapi import TOKEN, StrapiOptions, running
 from tests.support.postgres import postgres
 from tests.support.strapi import StrapiApi, write_schema
+from tests.support.typescript import built_bridge
 
 SERVERS = ["sqlite", *(pytest.param(name, marks=pytest.mark.slow) for name in ("postgres", "5.12"))]
 PAGE, TAG, HOME, SAMPLE = "api::page.page", "api::tag.tag", "api::home.home", "api::sample.sample"
@@ -148,6 +149,8 @@ def serving(kind, folder, **options):
     """Yields Strapi's own API, with the kind of server as `kind`."""
     write_project(GENERATED, folder)
     write_extras(folder)
+    if kind == "typescript":  # the server then runs the bridge as `strapi build` made it
+        options |= {"bridge": False, "custom_code": built_bridge(GENERATED, folder / "typescript")}
     with ExitStack() as stack:
         server = StrapiOptions(
             folder,
@@ -218,7 +221,7 @@ def is_probe(request):
 
 
 async def put(strapi, target, marker="", **locales):
-    """Writes a type's new document, or an existing one. `strapi.sent` lists the methods of its requests, less probes."""
+    """Writes a type's new document, or an existing one. `strapi.sent` lists its requests' methods, less probes."""
     current = None if isinstance(target, str) else target
     wanted = Document(current.type if current else target, current.id if current else "", locales, marker)
     await strapi.schema()

@@ -2,13 +2,12 @@
 
 import json
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from migrate.adapters.strapi import write_bridge
 from migrate.adapters.strapi.custom_fields import likely_storage_type
 from migrate.errors import UsageError
-from migrate.sandbox.strapi.options import StrapiOptions
 
 _TEMPLATE = Path(__file__).parent / "project"
 _TYPES = "src/api/*/content-types/*/schema.json"
@@ -31,12 +30,11 @@ def check_schema_folder(schema: Path, project: Path) -> None:
             _read_definition(path)
 
 
-def assemble(options: StrapiOptions, project: Path) -> list[str]:
+def assemble(schema: Path, project: Path) -> list[str]:
     """Replaces `project`, and returns a note for each attribute that had to change.
 
     None of the user's code is taken: it may need a compiler, plugins or live services.
     """
-    schema = options.schema
     if project.exists():
         shutil.rmtree(project)
     # File by file, because copying a tree would carry over the modes of a read-only installation.
@@ -54,11 +52,12 @@ def assemble(options: StrapiOptions, project: Path) -> list[str]:
         for folder, factory in _FACTORIES.items():
             code = f"module.exports = require('@strapi/strapi').factories.{factory}({uid});\n"
             _write(project / "src/api" / api / folder / f"{name}.js", code)
-    if options.bridge:
-        write_bridge(project)
-    for name, text in options.custom_code.items():
-        _write(project / name, text)
     return notes
+
+
+def lay_over(project: Path, files: Mapping[str, str]) -> None:
+    for name, text in files.items():
+        _write(project / name, text)
 
 
 def _read_definition(path: Path) -> dict[str, Any]:

@@ -17,8 +17,9 @@ import httpx
 import structlog
 from filelock import FileLock, Timeout
 
+from migrate.adapters.strapi import write_bridge
 from migrate.errors import Unreachable, UsageError
-from migrate.sandbox.strapi.assembly import assemble, check_schema_folder
+from migrate.sandbox.strapi.assembly import assemble, check_schema_folder, lay_over
 from migrate.sandbox.strapi.installation import install, node_executable
 from migrate.sandbox.strapi.options import READ_ONLY_TOKEN, TOKEN, StrapiOptions
 
@@ -96,7 +97,10 @@ def _check_options(options: StrapiOptions) -> None:
 
 
 def _prepare(options: StrapiOptions, project: Path, installation: Path) -> list[str]:
-    notes = assemble(options, project)
+    notes = assemble(options.schema, project)
+    if options.bridge:
+        write_bridge(project)
+    lay_over(project, options.custom_code)
     shutil.copyfile(installation / "package.json", project / "package.json")
     settings = {
         "modules": str(installation / "node_modules"),

@@ -27,6 +27,7 @@ from migrate.model.schema import Field, Kind
 
 _LINKS = (Kind.REFERENCE, Kind.ASSET)
 _MOST_FIELDS_ASKED = 30  # keeps the address short
+_MOST_ROWS_ASKED = 16
 _LOOKS = 3  # an editor may save between the scan and its check
 
 
@@ -40,7 +41,8 @@ class ReadChecks:
 
     async def before_scan(self) -> None:
         """Code that adds to `filters` or `populate` takes them for objects, and so spoils them in any other form."""
-        populate_as_list = [f"populate[0]={field.name}" for field in self._nested[:1]]
+        # Three items, because Strapi lets the keys 0 and 1 of an object pass.
+        populate_as_list = [f"populate[{index}]={field.name}" for field in self._nested[:1] for index in range(3)]
         if await self._passes_filters_on(populate_as_list):
             return
         if not (populate_as_list and await self._passes_filters_on([])):
@@ -113,7 +115,7 @@ class ReadChecks:
         """Asks for some rows by the values that were shown, and with nothing of what is nested in them."""
         routes, nested = self._routes, self._nested[:_MOST_FIELDS_ASKED]
         for _ in range(_LOOKS):
-            rows, filters = sample.question()
+            rows, filters = sample.question(min(routes.largest_page, _MOST_ROWS_ASKED))
             if not rows:
                 return
             locale = rows[0].get("locale") or "*" if self._type.singleton else "*"
@@ -129,7 +131,7 @@ class ReadChecks:
             if {row["id"] for row in rows} <= {row["id"] for row in found}:
                 return
             sample = Sample(self._type)
-            async for fresh in routes.pages("draft", sorted({row["documentId"] for row in rows})[:16]):
+            async for fresh in routes.pages("draft", sorted({row["documentId"] for row in rows})):
                 sample.add(fresh, "draft")
         raise self._refusal("its list route shows other values than those stored, such as shortened texts")
 

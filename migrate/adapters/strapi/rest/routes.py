@@ -36,7 +36,7 @@ class Routes:
         self.path = model.paths[name]
         self._longest = _LONGEST_QUERY
         self._populate = populate_queries(self.type.fields, self.schema.shapes, self._longest)
-        self._largest_page = 0
+        self.largest_page = 0
 
     def address(self, document_id: str) -> str:
         return self.path if self.type.singleton or not document_id else f"{self.path}/{escaped(document_id)}"
@@ -88,7 +88,7 @@ class Routes:
             after, until = ranges.pop()
             page = await self._page_with_all_it_counts(slot, terms, after, until)
             ids = sorted(row["id"] for row in page.rows)
-            fits = len(ids) < (page.limit or self._largest_page) if page.total is None else len(ids) >= page.total
+            fits = len(ids) < (page.limit or self.largest_page) if page.total is None else len(ids) >= page.total
             if fits or not ids or (until is not None and len(ids) == until - after):
                 yield page.rows
             else:
@@ -108,11 +108,12 @@ class Routes:
         rows = self.rows_in(reply, slot)
         if any(row["id"] <= after or (until is not None and row["id"] > until) for row in rows):
             raise self.refusal("its list route ignores the filters that it is given")
-        self._largest_page = max(self._largest_page, len(rows))
+        self.largest_page = max(self.largest_page, len(rows))
         meta = reply.body.get("meta")
         paging = meta.get("pagination") if isinstance(meta, dict) else None
         limit, total = (paging.get("limit"), paging.get("total")) if isinstance(paging, dict) else (None, None)
-        return _Page(rows, limit if isinstance(limit, int) else None, total if isinstance(total, int) else None)
+        is_a_count = isinstance(total, int) and total >= len(rows)  # early releases count 0 rows for all locales
+        return _Page(rows, limit if isinstance(limit, int) else None, total if is_a_count else None)
 
     async def single(self, slot: Slot) -> list[Raw]:
         """A single type cannot be listed, but its first row names the other locales."""

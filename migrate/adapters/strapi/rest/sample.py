@@ -55,7 +55,7 @@ class Sample:
             if field.name in row and (known is None or size > known.size):
                 self._values[field.name] = _Value(size, row, list(_conditions(field, row[field.name])))
 
-    def question(self) -> tuple[list[Raw], list[str]]:
+    def question(self, most_rows: int) -> tuple[list[Raw], list[str]]:
         """Some draft rows, and a filter that matches just those if the database holds the values that were shown."""
         rows = {self._first["id"]: self._first} if self._first else {}
         terms = [f"filters[$or][0][id][$eq]={row_id}" for row_id in rows]
@@ -63,6 +63,8 @@ class Sample:
             if sum(map(len, terms)) > _LONGEST_FILTER:
                 break
             if value.row["id"] not in rows:
+                if len(rows) >= most_rows:
+                    continue
                 terms.append(f"filters[$or][{len(rows)}][id][$eq]={value.row['id']}")
                 rows[value.row["id"]] = value.row
             place = list(rows).index(value.row["id"])
