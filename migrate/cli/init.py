@@ -9,17 +9,19 @@ import tomlkit
 from pydantic import ValidationError
 
 from migrate import mapping
-from migrate.adapters.protocols import Source
+from migrate.adapters.protocols import HasUncarried, Source
 from migrate.cli.console import bulleted, say
 from migrate.config import Config, load_config
 from migrate.errors import MigrateError, TypeRefused, UsageError
+from migrate.model.account import Account
 from migrate.model.schema import Schema
 from migrate.project import SIDES, Project
+from migrate.report.account import details
+from migrate.report.wording import count
 from migrate.userfiles import suggest
 
 _LOCAL_STRAPI = "http://127.0.0.1:1337"
-_USUAL_ENVIRONMENT = "production"
-_ENOUGH = 0.75  # of the fullest environment's content, for `production` to count as holding the site
+_PRODUCTION_NAMES = ("production", "prod", "live")
 _MAX_KEPT_SHOWN = 3
 _HEAD = """\
 # Secrets go in the environment, or in a .env beside this file:
@@ -150,16 +152,29 @@ async def _generate(project: Project, arguments: Namespace, notices: list[str]) 
 
 
 async def _take(survey: mapping.Survey, source: Source) -> list[str]:
-    """Surveys all content. Returns why each type that could not be read was refused; it is mapped all the same."""
-    refusals = []
-    for name in (await source.schema()).types:
+    """Surveys all content. Returns notices of what will not arrive. A type that is refused is mapped all the same."""
+    notices, without_live_version = [], 0
+    for name, content_type in (await source.schema()).types.items():
+        notices += mapping.unordered_links(content_type)
         try:
             async for page in source.scan(name):
                 for document in page:
                     survey.add(document)
+                    without_live_version += sum(each.published_unknown for each in document.locales.values())
         except TypeRefused as refusal:
-            refusals.append(str(refusal))
-    return refusals
+            notices.append(str(refusal))
+    if without_live_version:
+        notices.append(
+            f"{count(without_live_version, 'live document')} would arrive only as drafts: an older version is live, "
+            "and the source does not have it. Read from the API instead of an export, or see publish_newer_drafts."
+        )
+    if isinstance(source, HasUncarried):
+        account = Account(source.traits.name, "")
+        cases, account.unchecked = await source.uncarried()
+        for case in cases:
+            account.add_uncarried(case)
+        notices += details(account, planned=True)
+    return notices
 
 
 def _environment(arguments: Namespace, stack: Schema | None, usage: dict[str, int], notices: list[str]) -> str:
@@ -170,12 +185,17 @@ def _environment(arguments: Namespace, stack: Schema | None, usage: dict[str, in
                 f"The stack has no environment `{chosen}`; it has {', '.join(known) or 'none'}.{suggest(chosen, known)}"
             )
         return str(chosen)
-    fullest = max(known, key=lambda name: usage.get(name, 0), default=_USUAL_ENVIRONMENT)
-    holds_site = _USUAL_ENVIRONMENT in known and usage.get(_USUAL_ENVIRONMENT, 0) >= _ENOUGH * usage.get(fullest, 0)
-    environment = _USUAL_ENVIRONMENT if holds_site else fullest
+    named = [name for name in known if name.lower() in _PRODUCTION_NAMES]
+    in_use = [name for name in named if usage.get(name)] or [name for name in known if usage.get(name)]
+    # Where nothing at all is published, the name is all that there is to go by.
+    environment = max(in_use or named or known, key=lambda name: usage.get(name, 0), default=_PRODUCTION_NAMES[0])
     counts = ", ".join(f"{name} {usage.get(name, 0):,}" for name in known) or "none yet"
+    doubt = ""
+    if known and environment not in named:
+        cause = f"Nothing is published in `{named[0]}`" if named else "No environment's name means production"
+        doubt = f"{cause}, so this is only the one that holds the most, and may not be the live site. "
     notices.append(
         f"Published in the environment `{environment}` means published in Strapi (published localizations: {counts}). "
-        "To choose another, edit mappings/site.toml."
+        f"{doubt}To choose another, edit `environment` in mappings/site.toml."
     )
     return environment

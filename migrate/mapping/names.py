@@ -11,6 +11,11 @@ _STRAPI_FIELDS = """
     id document_id created_at updated_at published_at first_published_at created_by updated_by created_by_id
     updated_by_id entry_id localizations meta locale status contentstack_uid contentstack_fallback
 """
+# A component with a field `populate` breaks the usual populate query. The rest mean something to JavaScript's objects:
+# the query parser drops such a key, or the field cannot be emptied.
+_STRAPI_MISTREATS = """
+    populate constructor prototype toString toLocaleString valueOf hasOwnProperty isPrototypeOf propertyIsEnumerable
+"""
 # After the models that Strapi reserves come those whose table or route it already uses.
 _STRAPI_MODELS = """
     boolean date date_time time upload document then
@@ -106,6 +111,12 @@ def repaired_field(name: str, side: Side) -> str:
     if side == CONTENTSTACK or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
         name = snake(name)[:180] or "field"
     return next(each for each in (name, f"{name}_field", f"field_{name}") if not field_fault(each, side))
+
+
+def proposed_field(name: str, side: Side) -> str:
+    """The name that a new mapping gives a field: also none that Strapi accepts and then mistreats."""
+    name = repaired_field(name, side)
+    return f"{name}_field" if side == STRAPI and name in _STRAPI_MISTREATS.split() else name
 
 
 def repaired_type(name: str, side: Side) -> str:

@@ -36,6 +36,28 @@ def test_everything_is_in_strapi_or_is_a_named_loss(case):
     journeys.assert_in_strapi(case.migrated, case.original)
 
 
+def test_the_account_has_the_numbers_of_the_export_and_of_strapi(case):
+    original, api = case.original, case.migrated.api
+    in_export = [
+        sum(map(len, original.copies.values())) + len(original.terms),
+        len(original.live) + len(original.terms),
+        len(original.assets),
+    ]
+    drafts, live = ([row for uid in api.types for row in api.list(uid, status=each)] for each in ("draft", "published"))
+    # Copies of fallback content are no documents of the stack's, and only those that it serves are live there.
+    in_strapi = [
+        sum(not row.get("contentstackFallback") for row in drafts),
+        sum(row.get("contentstackFallback") != "linked" for row in live),
+        len(api.files()),
+    ]
+    second = case.migrated.site.cli("run", "--to", "strapi", "--json").expect(0).json
+    for report in (case.migrated.report, second):
+        (account,) = report["accounts"]
+        tallies = [account[key] for key in ("documents", "live_documents", "files")]
+        assert [each["found"] for each in tallies] == in_export
+        assert [each["arrived"] for each in tallies] == in_strapi
+
+
 def test_it_verifies_and_settles(case):
     journeys.assert_settled(case.migrated.site, "strapi", sync=case.way == "simulator")
 

@@ -10,19 +10,20 @@ import anyio
 from migrate.adapters.http import Client, Network
 from migrate.adapters.pacing import LatencyCap
 from migrate.adapters.protocols import Traits
-from migrate.adapters.strapi.api import TOKEN_ADVICE, Api, credentials, escaped, identity, server_url
+from migrate.adapters.strapi.api import TOKEN_ADVICE, Api, credentials, escaped, identity, is_private, server_url
 from migrate.adapters.strapi.bridge.discovery import Lookup, look_for_bridge
 from migrate.adapters.strapi.bridge.media import BridgeMedia
 from migrate.adapters.strapi.bridge.table import BridgeTable
 from migrate.adapters.strapi.bridge.writer import BridgeWriter
 from migrate.adapters.strapi.decode import Decoders
 from migrate.adapters.strapi.media import MediaLibrary
+from migrate.adapters.strapi.refusals import refusal_of
 from migrate.adapters.strapi.rest.discovery import discover
 from migrate.adapters.strapi.rest.probes import ServerFacts
 from migrate.adapters.strapi.rest.read_back import ReadBack
 from migrate.adapters.strapi.rest.table import RestTable
 from migrate.adapters.strapi.rest.writer import RestWriter
-from migrate.adapters.strapi.schema import MARKER, STRING_LENGTH, Model
+from migrate.adapters.strapi.schema import MARKER, STRING_LENGTH, Model, with_inverse_ends
 from migrate.adapters.strapi.table import Server
 from migrate.errors import Rejected, TypeRefused, UsageError
 from migrate.limits import MIB
@@ -48,6 +49,8 @@ class Strapi:
         asset_hosts: Sequence[str] = (),
         system_fields: frozenset[str] = frozenset(),
         ignored_fields: Mapping[str, frozenset[str]] | None = None,
+        mapped_fields: Mapping[str, frozenset[str]] | None = None,
+        public_url: str | None = None,
         trusted_types: Collection[str] = (),
         max_document_bytes: int = MIB,
         max_asset_bytes: int = 200 * MIB,
@@ -65,14 +68,17 @@ class Strapi:
             max_document_bytes=max_document_bytes,
             max_asset_bytes=max_asset_bytes,
             grace=network.grace,
+            refusal_of=refusal_of,
         )
         self._client = Client("Strapi", self._url, credentials(token), LatencyCap(concurrency), network)
         self._api = Api(self._client, prefix)
         self._asset_hosts = asset_hosts
         self._max_asset_bytes = max_asset_bytes
-        self._media = MediaLibrary(self._api, asset_hosts, max_asset_bytes)
+        self._public_url = server_url(public_url, prefix) if public_url else self._url
+        self._media = MediaLibrary(self._api, asset_hosts, max_asset_bytes, self._public_url)
         self._system_fields = system_fields
         self._ignored_fields = ignored_fields or {}
+        self._mapped_fields = mapped_fields or {}
         self._trusted_types = trusted_types
         self._max_document_bytes = max_document_bytes
         self._discovering = anyio.Lock(fast_acquire=True)
@@ -107,6 +113,14 @@ class Strapi:
                     f'{named}. The bridge carries attributes with "visible": false.'
                 )
         return notices
+
+    def address_warning(self) -> str:
+        if self._media.uses_provider or not is_private(self._public_url):
+            return ""
+        return (
+            f"Addresses of files inside text are stored as {self._public_url}/…, which visitors cannot reach. Set "
+            "public_url under [strapi] to Strapi's public address; those that are stored already do not change."
+        )
 
     async def scan(self, type_name: str) -> AsyncIterator[list[Document]]:
         async for page in (await self._table(type_name)).scan():
@@ -203,13 +217,14 @@ class Strapi:
         async with self._discovering:
             if self._server is None:
                 self._bridge = await look_for_bridge(self._api)
-                self._server = self._connect(self._bridge.model or await discover(self._api))
+                model = self._bridge.model or await discover(self._api)
+                self._server = self._connect(with_inverse_ends(model, self._mapped_fields))
             return self._server
 
     def _connect(self, model: Model) -> Server:
         """Sets up the tables and the Media Library for the way in that was found."""
         if self._bridge.model:
-            self._media = BridgeMedia(self._api, self._asset_hosts, self._max_asset_bytes)
+            self._media = BridgeMedia(self._api, self._asset_hosts, self._max_asset_bytes, self._public_url)
             self.traits = replace(self.traits, asset_fields=BridgeMedia.fields, takes_chosen_id=True)
         decoders = Decoders(model.schema.shapes, self._ignored_fields, self._media.signatures)
         trusted = frozenset(_type_named(name, model.schema) for name in self._trusted_types)

@@ -1,8 +1,9 @@
 """Strapi's address, and what its answers mean."""
 
 import re
+from ipaddress import ip_address
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import httpx
 
@@ -45,6 +46,15 @@ def server_url(text: str, prefix: str) -> str:
         raise UsageError("Strapi's address is not a URL. Write it like https://cms.example.com.")
     path = re.sub(rf"({re.escape(prefix)}|/admin(/.*)?)$", "", url.path.rstrip("/"), count=1)
     return f"{url.scheme}://{url.netloc.decode()}{quote(path)}"
+
+
+def is_private(url: str) -> bool:
+    """Whether the address works only on one machine or inside one network. Names are not looked up."""
+    host = urlsplit(url).hostname or ""
+    try:
+        return not ip_address(host).is_global
+    except ValueError:
+        return "." not in host or host.endswith((".localhost", ".local", ".internal", ".lan", ".svc", ".home.arpa"))
 
 
 def identity(url: str) -> str:

@@ -40,7 +40,7 @@ class Decoders:
         self.ignored = defaultdict(frozenset[str], ignored)
         self._shapes = shapes
         self._signatures = signatures
-        self._built: dict[str, Callable[[Raw], Fields]] = {}
+        self._built: dict[tuple[str, str], Callable[[Raw], Fields]] = {}
 
     def hides_values(self, shape: str) -> bool:
         """Whether items of this component are known to hold what is not read, at any depth."""
@@ -49,8 +49,9 @@ class Decoders:
             for field in self._shapes[shape].fields.values()
         )
 
-    def of_fields(self, holder: str, fields: dict[str, Field]) -> Callable[[Raw], Fields]:
-        steps = [(field.name, self._of_field(field)) for field in stored(fields)]
+    def of_fields(self, holder: str, fields: dict[str, Field], usual_locale: str = "") -> Callable[[Raw], Fields]:
+        """Give `usual_locale` for a type without locales: its links choose one, and any other choice is kept."""
+        steps = [(field.name, self._of_field(field, usual_locale)) for field in stored(fields)]
         listed = _BOOKKEEPING | fields.keys()
 
         def decode(raw: Raw) -> Fields:
@@ -80,26 +81,28 @@ class Decoders:
 
         return decode
 
-    def of_shape(self, shape: str) -> Callable[[Raw], Fields]:
-        if shape not in self._built:
-            self._built[shape] = self.of_fields(shape, self._shapes[shape].fields)
-        return self._built[shape]
+    def of_shape(self, shape: str, usual_locale: str = "") -> Callable[[Raw], Fields]:
+        if (shape, usual_locale) not in self._built:
+            self._built[shape, usual_locale] = self.of_fields(shape, self._shapes[shape].fields, usual_locale)
+        return self._built[shape, usual_locale]
 
-    def _of_field(self, field: Field) -> Decode:
+    def _of_field(self, field: Field, usual_locale: str) -> Decode:
         match field.kind:
             case Kind.GROUP:
-                inner = self.of_shape(field.shape)
+                inner = self.of_shape(field.shape, usual_locale)
                 if field.multiple:
                     return lambda items: [Group(inner(item)) for item in items] or None
                 return lambda item: Group(fields) if (fields := inner(item)) else None
             case Kind.BLOCKS:
-                kinds = {uid: self.of_shape(uid) for uid in field.blocks}
+                kinds = {uid: self.of_shape(uid, usual_locale) for uid in field.blocks}
                 return lambda items: (
                     [Group(kinds[uid](item), uid) for item in items if (uid := item["__component"]) in kinds] or None
                 )
             case Kind.ASSET:
                 return _links(ASSETS, "id", field.multiple)
             case Kind.REFERENCE:
+                if usual_locale:
+                    return _links_with_locales(field.targets[0], field.multiple, usual_locale)
                 return _links(field.targets[0], "documentId", field.multiple)
             case Kind.RICH_TEXT:
                 return lambda item: self._unsigned(from_stored(cast(Form, field.form), item))
@@ -116,6 +119,20 @@ def _links(target: str, key: str, multiple: bool) -> Decode:
         return refs or None
 
     return several if multiple else lambda item: Ref(target, str(item[key]))
+
+
+def _links_with_locales(target: str, multiple: bool, usual_locale: str) -> Decode:
+    def decode(items: Any) -> Value:
+        linked: dict[str, dict[str, None]] = {}
+        for item in items if multiple else [items]:
+            linked.setdefault(str(item["documentId"]), {})[item.get("locale") or usual_locale] = None
+        refs: list[Single] = [
+            Ref(target, document_id, () if list(locales) == [usual_locale] else tuple(locales))
+            for document_id, locales in linked.items()
+        ]
+        return (refs or None) if multiple else refs[0]
+
+    return decode
 
 
 def _text(value: Any) -> str | None:

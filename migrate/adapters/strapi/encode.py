@@ -26,6 +26,7 @@ class Encoder:
     held: list[Fields]  # the document's present versions: what this server already holds, it can hold
     temporary: bool = False  # another draft follows, so an item that is dropped now may be wanted back
     ids_where_needed_only: bool = False  # early releases refuse any id over REST
+    usual_link_locale: str = ""  # see `Decoders.of_fields`
 
     def fields(self, fields: Iterable[Field], values: Fields, draft: Raw, path: str = "") -> Raw:
         """Empty values are sent too, or the schema's defaults would fill them; but not what `draft` did not show."""
@@ -44,6 +45,8 @@ class Encoder:
             encoded = self._components(field, items, draft, path)
         elif field.kind in (Kind.ASSET, Kind.REFERENCE):
             encoded = [_link(field, item, path) for item in items]
+            if self.usual_link_locale and any(isinstance(item, Ref) and item.locales for item in items):
+                return {"set": _with_locales(items, self.usual_link_locale)}
         else:
             encoded = [self._scalar(field, item, path) for item in items]
         return encoded if field.multiple else next(iter(encoded), None)
@@ -90,7 +93,7 @@ class Encoder:
             old = [item for item in present if (field.shape or item["__component"]) == shape]
             places = [index for index, group in enumerate(groups) if (field.shape or group.kind) == shape]
             names = [each.name for each in stored(self.shapes[shape].fields)]
-            decode = self.decoders.of_shape(shape)
+            decode = self.decoders.of_shape(shape, self.usual_link_locale)
             pairs = _most_alike(names, [groups[index].fields for index in places], [decode(item) for item in old])
             in_doubt = len(pairs) < len(old) and (self.temporary or len(pairs) < len(places))
             if in_doubt and self.decoders.hides_values(shape):
@@ -133,6 +136,11 @@ def _link(field: Field, value: Single, path: str) -> str | int:
         if value.type in field.targets:
             return value.id
     raise _refusal(path, f"the field links only to {', '.join(field.targets) or 'files in the Media Library'}")
+
+
+def _with_locales(links: list[Single], usual_locale: str) -> list[Raw]:
+    refs = (link for link in links if isinstance(link, Ref))
+    return [{"documentId": ref.id, "locale": locale} for ref in refs for locale in ref.locales or (usual_locale,)]
 
 
 def _refusal(path: str, problem: str) -> Rejected:

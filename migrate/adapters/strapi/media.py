@@ -38,13 +38,15 @@ _TYPE_ADVICE = "Allow the type under upload.config.security (allowedTypes, denie
 class MediaLibrary:
     fields = frozenset({"name", "description", "caption"})  # of an asset, those that can be stored
 
-    def __init__(self, api: Api, hosts: Sequence[str], max_bytes: int) -> None:
+    def __init__(self, api: Api, hosts: Sequence[str], max_bytes: int, public_url: str) -> None:
         self.signatures = Signatures()
+        self.uses_provider = False  # a file was seen that is served from elsewhere than the server itself
+        self._public_url = public_url
         self._api = api
         self._client = api.client
         self._hosts = hosts
         self._max_bytes = max_bytes
-        self._own_host = urlsplit(identity(api.client.base_url)).netloc
+        self._own_hosts = {"", *(urlsplit(identity(url)).netloc for url in (api.client.base_url, public_url))}
 
     async def scan(self) -> AsyncIterator[list[Asset]]:
         last = 0
@@ -72,7 +74,8 @@ class MediaLibrary:
 
     async def download(self, asset: Asset, to: Path) -> None:
         record = await self._record(asset.id) if self.signatures.in_use else None  # a signature soon expires
-        await self._client.download(self._absolute(record["url"]) if record else asset.url, to, self._hosts)
+        address = record["url"] if record else asset.details.get("url") or asset.url
+        await self._client.download(_absolute(address, self._client.base_url), to, self._hosts)
 
     async def upload(self, current: Asset | None, wanted: Asset, file: Path | None) -> Asset:
         name = _nfc(wanted.name or wanted.filename)
@@ -107,7 +110,7 @@ class MediaLibrary:
         path = unquote(parts.path)
         if stored := _STORED_NAME.search(path):  # random enough to name the file under any of the server's addresses
             return stored[1]
-        own = parts.netloc in ("", self._own_host) and "/uploads/" in path
+        own = parts.netloc in self._own_hosts and "/uploads/" in path
         provided = any(fnmatch(name, host) for name in (parts.netloc, parts.hostname) if name for host in self._hosts)
         return path if own or provided else None
 
@@ -159,21 +162,19 @@ class MediaLibrary:
     async def _request_delete(self, asset: Asset) -> Reply:
         return await self._api.request("DELETE", f"{_FILES}/{escaped(asset.id)}")
 
-    def _absolute(self, url: str) -> str:
-        own_path = url.startswith("/") and not url.startswith("//")
-        return self._client.base_url + url if own_path else urljoin(self._client.base_url, url)
-
     def _asset(self, record: Raw) -> Asset:
         if record.get("isUrlSigned"):
             self.signatures.in_use = True
         record, name = without_signatures(record), _nfc(record.get("name") or "")
+        url = _absolute(record.get("url") or "", self._public_url)
+        self.uses_provider |= urlsplit(identity(url)).netloc not in self._own_hosts
         return Asset(
             id=str(record["id"]),
             name=name,
             filename=_filename(name, record.get("ext") or ""),
             mime=record.get("mime") or "",
             size=round(float(record.get("size") or 0) * 1000),
-            url=self._absolute(record.get("url") or ""),
+            url=url,
             revision=_revision(record),
             description=record.get("alternativeText") or "",
             caption=record.get("caption") or "",
@@ -181,6 +182,11 @@ class MediaLibrary:
             updated_at=record.get("updatedAt") or "",
             details={key: record.get(key) for key in _EMBEDDED},
         )
+
+
+def _absolute(url: str, server: str) -> str:
+    own_path = url.startswith("/") and not url.startswith("//")
+    return server + url if own_path else urljoin(server, url)
 
 
 def _records(reply: Reply) -> list[Raw]:

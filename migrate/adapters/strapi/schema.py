@@ -1,5 +1,6 @@
 """Strapi's content model, in canonical terms."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -44,6 +45,8 @@ class Model:
     schema: Schema
     paths: dict[str, str]  # of each type's REST routes, under the API's prefix
     with_fallback: frozenset[str]  # the types that can store `Localization.inherited`
+    other_ends: dict[tuple[str, str], tuple[str, str]]  # by type and name of each inverse end, the end that owns it
+    inverse_ends: frozenset[tuple[str, str]] = frozenset()  # those that are carried in place of their other end
 
 
 def read_model(types: list[Raw], components: list[Raw], locales: list[Raw]) -> Model:
@@ -63,7 +66,31 @@ def read_model(types: list[Raw], components: list[Raw], locales: list[Raw]) -> M
             for uid, raw in own.items()
             if _localized(raw) and _keeps(raw, FALLBACK) and _localized(raw["attributes"][FALLBACK])
         ),
+        {
+            (uid, name): (attribute["target"], attribute["mappedBy"])
+            for uid, raw in own.items()
+            for name, attribute in raw["attributes"].items()
+            if attribute.get("mappedBy")
+        },
     )
+
+
+def with_inverse_ends(model: Model, mapped: Mapping[str, Collection[str]]) -> Model:
+    """One end of a two-way relation is carried, and the other follows. That is the inverse end if a rule names it."""
+    types, chosen = dict(model.schema.types), set()
+
+    def change(type_name: str, name: str, **changes: Any) -> None:
+        fields = types[type_name].fields
+        if name in fields:
+            types[type_name] = replace(types[type_name], fields=fields | {name: replace(fields[name], **changes)})
+
+    for (type_name, name), other_end in model.other_ends.items():
+        if name in mapped.get(type_name, ()) and types[type_name].fields[name].inverse:
+            chosen.add((type_name, name))
+            change(type_name, name, access="read-write", hidden_because="", inverse=False)
+            because = f"it is the inverse side of {type_name}.{name}, which is mapped in its place"
+            change(*other_end, access="hidden", hidden_because=because, inverse=True)
+    return replace(model, schema=replace(model.schema, types=types), inverse_ends=frozenset(chosen))
 
 
 def stored(fields: dict[str, Field]) -> list[Field]:
@@ -141,7 +168,9 @@ def _field(name: str, raw: Raw) -> Field:
         case "relation":
             targets = (raw["target"],) if raw.get("target") else ()
             many = raw["relation"].endswith(("Many", "manyWay"))
-            return replace(base, kind=Kind.REFERENCE, multiple=many, targets=targets)
+            # Only a two-way relation is exclusive: a one-way one lets many entries share a target, whatever its name.
+            exclusive = raw["relation"].startswith("oneTo") and bool(raw.get("inversedBy") or raw.get("mappedBy"))
+            return replace(base, kind=Kind.REFERENCE, multiple=many, targets=targets, exclusive=exclusive)
         case "component":
             return replace(counted if raw.get("repeatable") else base, kind=Kind.GROUP, shape=raw["component"])
         case "dynamiczone":

@@ -53,12 +53,14 @@ class Table(ABC):
         self.schema = server.model.schema
         self.type = self.schema.types[name]
         self.has_fallback = name in server.model.with_fallback
+        self.inverse_ends = server.model.inverse_ends
         self.trusted = name in server.trusted_types
         # Without drafts there is one row. Read as a draft, it also shows its links to what is not published.
         self.slots: tuple[Slot, ...] = SLOTS if self.type.drafts else ("draft",)
         self._media = server.media
         self._system_fields = [each for each in SYSTEM_FIELDS if each in server.system_fields]
-        self._decode = server.decoders.of_fields(name, self.type.fields)
+        self.usual_link_locale = "" if self.type.localized else self.schema.default_locale
+        self._decode = server.decoders.of_fields(name, self.type.fields, self.usual_link_locale)
         self._last_reads: dict[str, Stored] = {}
 
     @abstractmethod

@@ -246,7 +246,9 @@ class DocumentWriter(ABC, Generic[T]):
         replaces_items = draft and self._before and any(map(shapes_of, fields))
         with_ids = await self._raw_draft(save.locale) if replaces_items else {}
         held = [row.version.fields for row in self._before.values()]
-        encoder = Encoder(table.schema.shapes, table.decoders, held, save.temporary, ids_where_needed_only)
+        encoder = Encoder(
+            table.schema.shapes, table.decoders, held, save.temporary, ids_where_needed_only, table.usual_link_locale
+        )
         data = encoder.fields(fields, goal.version.fields, with_ids)
         if self._type.has_marker and (draft is None or draft.marker != goal.marker):
             data[MARKER] = goal.marker or None

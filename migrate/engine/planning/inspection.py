@@ -89,7 +89,8 @@ def altered(
     for code, localization in wanted.locales.items():
         for slot in () if localization.inherited and falls_back(world.schemas[side]) else SLOTS:
             before, sent, held = (version_of(each, code, slot) for each in (current, wanted, result))
-            for name, value in sent.fields.items() if sent and held else ():
+            emptied: Fields = dict.fromkeys(before.fields) if before else {}
+            for name, value in (emptied | sent.fields).items() if sent and held else ():
                 kept = held.fields.get(name) if held else None
                 if (before and before.fields.get(name) == value) or (
                     name in known and known[name].access != "read-write"

@@ -16,6 +16,12 @@ class BridgeTable(Table):
     def address(self, document_id: str) -> str:
         return f"/cms-migrate/types/{escaped(self.type.name)}/documents/{escaped(document_id)}"
 
+    @property
+    def view(self) -> dict[str, str]:
+        """The parameters that every request for this type's rows needs."""
+        names = [name for name, field in self.type.fields.items() if (self.type.name, name) in self.inverse_ends]
+        return {"inverseEnds": ",".join(names)} if names else {}
+
     async def scan_rows(self, *, brief: bool = False) -> AsyncIterator[tuple[Slot, list[Raw]]]:
         for slot in self.slots:
             after: int | None = 0
@@ -50,7 +56,7 @@ class BridgeTable(Table):
     async def _get(self, path: str, **query: object) -> Raw:
         for _ in range(_LOOKS):
             # No cache has seen this address before.
-            params = {name: str(value) for name, value in query.items()} | {"fresh": secrets.token_hex(6)}
+            params = {name: str(value) for name, value in query.items()} | self.view | {"fresh": secrets.token_hex(6)}
             reply = await self.api.request("GET", path, params=params)
             if not (reply.ok and isinstance(reply.body, dict) and "hidden" in reply.body):
                 raise read_failure(reply, self.type.name)

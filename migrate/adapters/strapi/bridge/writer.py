@@ -69,7 +69,7 @@ class BridgeWriter(DocumentWriter[BridgeTable]):
             change["locale"] = locale
         if self._stored and self._stored.state:
             change["expectedState"] = self._stored.state
-        reply = await table.api.request("POST", table.address(self._id or self._new_id), json=change)
+        reply = await table.api.request("POST", table.address(self._id or self._new_id), params=table.view, json=change)
         if not reply.ok and reply.status != 409:
             raise write_failure(reply, what, advice_for(reply.status, reason(reply)))
         try:

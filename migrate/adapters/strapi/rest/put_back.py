@@ -85,7 +85,14 @@ class _Restorer:
             each for each in self._fields if not present or differing([each.name], present.version.fields, values)
         ]
         raw = next((each for each in self._stored.rows["draft"] if table.locale_of(each) == locale), {})
-        encoder = Encoder(table.schema.shapes, table.decoders, [values], False, not table.facts.takes_component_ids)
+        encoder = Encoder(
+            table.schema.shapes,
+            table.decoders,
+            [values],
+            False,
+            not table.facts.takes_component_ids,
+            table.usual_link_locale,
+        )
         data = encoder.fields(fields, values, raw) | ({MARKER: row.marker or None} if table.type.has_marker else {})
         is_gone = not (self._now or table.type.singleton)
         address = url(routes.address("" if is_gone else self.id), [f"status={slot}", routes.in_locale(locale)])

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from migrate.adapters.http import Reply
 from migrate.adapters.strapi.api import PAGE, TOKEN_ADVICE, Api, escaped, read_failure, reason
-from migrate.adapters.strapi.rest.populate import merge, populate_queries
+from migrate.adapters.strapi.rest.populate import merge, populate_queries, siblings_term
 from migrate.adapters.strapi.schema import Model, Raw
 from migrate.errors import TypeRefused
 from migrate.model.document import Slot
 
-SIBLINGS = "populate[localizations][fields]=locale"
 CURE = (
     "Deploy the bridge (`cms-migrate bridge --out DIR`), or leave the type out by deleting its file in mappings/types/."
 )
@@ -35,7 +34,8 @@ class Routes:
         self.type = model.schema.types[name]
         self.path = model.paths[name]
         self._longest = _LONGEST_QUERY
-        self._populate = populate_queries(self.type.fields, self.schema.shapes, self._longest)
+        self._populate = populate_queries(self.type, self.schema, self._longest)
+        self._siblings = siblings_term(self._populate[0])
         self.largest_page = 0
 
     def address(self, document_id: str) -> str:
@@ -60,7 +60,7 @@ class Routes:
             yield [row for row in await self.single(slot) if not document_ids or row["documentId"] in document_ids]
             return
         terms = [f"filters[documentId][$in][{index}]={escaped(each)}" for index, each in enumerate(document_ids)]
-        async for rows in self._pages_in_order(slot, terms + [SIBLINGS] * siblings, counted=not document_ids):
+        async for rows in self._pages_in_order(slot, terms + [self._siblings] * siblings, counted=not document_ids):
             if document_ids and any(row["documentId"] not in document_ids for row in rows):
                 raise self.refusal("its list route answers with other entries than the one asked for")
             yield await self.completed(rows, slot, terms)
@@ -120,7 +120,7 @@ class Routes:
         rows: list[Raw] = []
         pending = list(self.schema.locales) if self.type.localized else [self.schema.default_locale]
         while pending:
-            locale, siblings = pending.pop(0), SIBLINGS if self.type.localized and not rows else ""
+            locale, siblings = pending.pop(0), self._siblings if self.type.localized and not rows else ""
             reply = await self.populated("GET", self.path, [f"status={slot}", self.in_locale(locale), siblings])
             found = self.rows_in(reply, slot, locale)
             if found and siblings and isinstance(others := found[0].get("localizations"), list):
@@ -207,7 +207,7 @@ class Routes:
             return False
         if self._longest == longest:  # several requests may learn it at once
             self._longest = max(_SHORTEST_QUERY, longest // 2)
-            self._populate = populate_queries(self.type.fields, self.schema.shapes, self._longest)
+            self._populate = populate_queries(self.type, self.schema, self._longest)
         return True
 
 

@@ -16,6 +16,7 @@ const FORMS = {
   state: /^[0-9a-f]{64}$/,
   time: /^\d{4}-\d\d-\d\dT[\d:.]{8,15}Z$/,
   name: /^.{1,255}$/s,
+  names: /^[^,]{1,255}(,[^,]{1,255}){0,99}$/,
   folder: /^([^/]{1,255}(\/[^/]{1,255}){0,31})?$/,
 };
 
@@ -25,6 +26,12 @@ function required(value, form) {
 }
 
 const optional = (value, form) => (value === undefined ? undefined : required(value, form));
+
+// The content type, with the inverse ends of relations that the request asks to see.
+const typeOf = (params, query) => ({
+  ...ownType(params.uid),
+  inverseEnds: optional(query.inverseEnds, 'names')?.split(','),
+});
 
 // The strategy is checked too: an end user's record could have a field named `type`.
 function isFullAccessToken({ strategy, credentials } = {}) {
@@ -50,18 +57,20 @@ module.exports = {
   describeModel: action(async () => ({ bridge: 'cms-migrate', version: VERSION, ...(await describeModel()) })),
 
   listRows: action(({ params, query }) =>
-    listRows(ownType(params.uid), {
+    listRows(typeOf(params, query), {
       status: required(query.status, 'status'),
       after: optional(query.after, 'number'),
     })
   ),
 
-  readDocument: action(({ params }) => readDocument(ownType(params.uid), required(params.documentId, 'documentId'))),
+  readDocument: action(({ params, query }) =>
+    readDocument(typeOf(params, query), required(params.documentId, 'documentId'))
+  ),
 
-  changeDocument: action(({ params, request }) => {
+  changeDocument: action(({ params, query, request }) => {
     const body = request.body ?? {};
     if (JSON.stringify(body).length > MAX_BODY_BYTES) throw new Refusal(413, 'The request is too large');
-    return changeDocument(ownType(params.uid), required(params.documentId, 'documentId'), {
+    return changeDocument(typeOf(params, query), required(params.documentId, 'documentId'), {
       action: required(body.action, 'action'),
       expectedState: optional(body.expectedState, 'state'),
       locale: optional(body.locale, 'locale'),

@@ -1,13 +1,12 @@
 // Reads and writes entries through the Document Service, so the project's lifecycles and document middlewares run.
 const { createHash } = require('node:crypto');
 const { exclusively } = require('./lock');
-const { checkIncoming, outgoing, populateOf } = require('./model');
+const { checkIncoming, isLocalized, outgoing, populateQueryOf } = require('./model');
 const { Refusal } = require('./refusal');
 
 const PAGE_SIZE = 100;
 
 const hasDrafts = (type) => type.options?.draftAndPublish === true;
-const isLocalized = (type) => type.pluginOptions?.i18n?.localized === true;
 const allLocales = (type) => (isLocalized(type) ? '*' : undefined);
 
 // `hidden` counts rows that the database has and the Document Service does not show.
@@ -23,7 +22,7 @@ async function rowsOf(type, status, filters, limit) {
     locale: allLocales(type),
     filters: { id: { $in: ids } },
     sort: 'id:asc',
-    populate: populateOf(type),
+    populate: populateQueryOf(type),
   });
   const rows = found.filter(({ id }) => ids.includes(id)).map((row) => outgoing(type, row));
   return { rows, hidden: ids.length - rows.length, last: ids.length === limit ? ids.at(-1) : null };

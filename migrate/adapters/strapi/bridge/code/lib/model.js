@@ -29,6 +29,8 @@ function openAttributesOf(schema) {
 }
 
 const componentsOf = (attribute) => attribute.components ?? (attribute.component ? [attribute.component] : []);
+const isLocalized = (type) => type.pluginOptions?.i18n?.localized === true;
+const linkOf = ({ documentId, locale }) => ({ documentId, locale });
 const mapItems = (value, change) => (Array.isArray(value) ? value.map(change) : value && change(value));
 
 // In the form of the Content-Type Builder's listings. Of a private field, only its name and kind are told.
@@ -55,20 +57,40 @@ async function describeModel() {
   };
 }
 
-// Every component at any depth, and the ids of what is linked. `around` ends a component that contains itself.
+// Every component at any depth, and the ids and locales of what is linked. The inverse end of a relation can be very
+// long, so it comes only if `schema.inverseEnds` names it. `around` ends a component that contains itself.
 function populateOf(schema, around = []) {
   const inside = (uid) => ({ populate: populateOf(strapi.components[uid], [...around, uid]) });
   const populate = {};
   for (const [name, attribute] of openAttributesOf(schema)) {
     const components = componentsOf(attribute).filter((uid) => !around.includes(uid));
     if (attribute.type === 'media') populate[name] = { fields: ['id'] };
-    else if (attribute.type === 'relation' && !attribute.mappedBy) populate[name] = { fields: ['documentId'] };
-    else if (attribute.type === 'component' && components.length) populate[name] = inside(attribute.component);
+    else if (attribute.type === 'relation') {
+      const fields = isLocalized(strapi.contentTypes[attribute.target]) ? ['documentId', 'locale'] : ['documentId'];
+      if (!attribute.mappedBy || schema.inverseEnds?.includes(name)) populate[name] = { fields };
+    } else if (attribute.type === 'component' && components.length) populate[name] = inside(attribute.component);
     else if (attribute.type === 'dynamiczone') {
       populate[name] = components.length ? { on: Object.fromEntries(components.map((uid) => [uid, inside(uid)])) } : true;
     }
   }
   return populate;
+}
+
+// The same as dotted paths, which cannot select fields.
+function pathsOf(populate) {
+  return Object.entries(populate).flatMap(([name, part]) => {
+    const inner = (part.on ? Object.values(part.on) : [part]).flatMap((each) => pathsOf(each.populate ?? {}));
+    return inner.length ? [...new Set(inner)].map((path) => `${name}.${path}`) : [name];
+  });
+}
+
+// Strapi misreads the nested form where a component has a field named `populate`.
+function populateQueryOf(type) {
+  const misleads = (uid, around) =>
+    'populate' in strapi.components[uid].attributes || holdsSuch(strapi.components[uid], [...around, uid]);
+  const holdsSuch = (schema, around) =>
+    Object.values(schema.attributes).flatMap(componentsOf).some((uid) => !around.includes(uid) && misleads(uid, around));
+  return holdsSuch(type, []) ? pathsOf(populateOf(type)) : populateOf(type);
 }
 
 // A row or a component's item as it may leave the server. With `idsOnly`, plain values are left out too.
@@ -77,7 +99,7 @@ function outgoing(schema, row, { idsOnly = false } = {}) {
   const result = Object.fromEntries(kept.map((name) => [name, row[name]]));
   for (const [name, attribute] of openAttributesOf(schema)) {
     if (attribute.type === 'media') result[name] = mapItems(row[name], ({ id }) => ({ id }));
-    else if (attribute.type === 'relation') result[name] = mapItems(row[name], ({ documentId }) => ({ documentId }));
+    else if (attribute.type === 'relation') result[name] = mapItems(row[name], linkOf);
     else if (attribute.type === 'component' || attribute.type === 'dynamiczone') {
       const componentOf = (item) => strapi.components[attribute.component ?? item.__component];
       result[name] = mapItems(row[name], (item) => outgoing(componentOf(item), item, { idsOnly }));
@@ -103,4 +125,4 @@ function checkIncoming(schema, data) {
   }
 }
 
-module.exports = { checkIncoming, describeModel, outgoing, ownType, populateOf };
+module.exports = { checkIncoming, describeModel, isLocalized, outgoing, ownType, populateQueryOf };
