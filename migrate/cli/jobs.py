@@ -52,7 +52,7 @@ def perform(project: Project, arguments: Namespace, policy: Policy, job: Job, *,
     )
 
     async def work_and_report() -> int:
-        report = None
+        is_shown = False
         try:
             async with project.workspace(policy, writes=writes) as work:
                 if writes and arguments.command != "undo":
@@ -61,12 +61,13 @@ def perform(project: Project, arguments: Namespace, policy: Policy, job: Job, *,
                     report = await job(work, guards, controls)
                 if writes:  # first, since showing it may fail
                     _keep(project, work, report)
+                is_shown = True
                 _show(project, report, arguments)
         except Exception as raised:
-            error = explain(raised)
+            error = explain(raised, project.state)
             if writes and not isinstance(error, Locked):
                 await notify(project, arguments.command, error)
-            if not (report or isinstance(error, Locked | UsageError)):
+            if not (is_shown or isinstance(error, Locked | UsageError)):
                 _leave_report_of_failure(project, arguments, error, writes=writes)
             if isinstance(raised, OSError):  # the console has particular words for these
                 raise
@@ -79,7 +80,7 @@ def perform(project: Project, arguments: Namespace, policy: Policy, job: Job, *,
 
 
 def _leave_report_of_failure(project: Project, arguments: Namespace, error: MigrateError, *, writes: bool) -> None:
-    """For a job that ended without a report. An older one at `--report` would otherwise pass for this run's."""
+    """For a job that ended before its report was shown. An older one at `--report` would pass for this run's."""
     report = Report(arguments.command, not writes, getattr(arguments, "to", None), now(), [], Totals())
     report.stopped, report.exit_code = str(error), error.exit_code
     if arguments.report:

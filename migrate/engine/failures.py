@@ -1,23 +1,23 @@
 """Turns any failure into an error that a report and a notification can state."""
 
 import traceback
+from pathlib import Path
 
 import structlog
 
-from migrate.errors import MigrateError, Unreachable, first_error
+from migrate.errors import MigrateError, Unreachable, UsageError, first_error
 from migrate.journal.journal import is_storage_fault
 
 log = structlog.get_logger()
 
 
-def explain(raised: Exception) -> MigrateError:
-    """The text of an unexpected error may hold content, so only the log gets it."""
+def explain(raised: Exception, state: Path) -> MigrateError:
+    """`state` is the journal's folder. The text of an unexpected error may hold content, so only the log gets it."""
     group = ExceptionGroup("", [raised])
     if fault := group.subgroup(is_storage_fault):
-        return Unreachable(
-            f"The disk takes no more ({first_error(fault)}). Free some disk space, "
-            "then run again: all that was recorded is safe."
-        )
+        full = f"The disk of {state} takes no more ({first_error(fault)})."
+        log.error(full)  # the report may have nowhere to go
+        return Unreachable(f"{full} Free some disk space, then run again: all that was recorded is safe.")
     expected, unexpected = group.split(MigrateError)
     if unexpected is None:
         assert expected
@@ -25,6 +25,8 @@ def explain(raised: Exception) -> MigrateError:
     error = first_error(unexpected)
     if isinstance(error, MemoryError):
         return Unreachable("The memory ran out. Give the process more, or narrow the work with --type.")
+    if isinstance(error, PermissionError | FileNotFoundError | NotADirectoryError | IsADirectoryError):
+        return UsageError(f"{error.filename}: {error.strerror}.")
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         return Unreachable(f"A file could not be read or written ({place}{error.strerror}). Mend that and run again.")

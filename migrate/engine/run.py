@@ -52,7 +52,7 @@ async def reporting(
         try:
             yield report, run
         except Exception as error:
-            failure = explain(error)
+            failure = explain(error, work.scratch.parent)
         for item in report.items:
             report.totals.add(item)
         report.notices += [text for each in work.adapters if isinstance(each, HasNotices) for text in each.notices()]

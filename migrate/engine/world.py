@@ -146,6 +146,11 @@ class World:
         self._index(side, claim.type)
         return self.stage.claimant(_scope("held", side, claim), claim.value)
 
+    def others_linking(self, side: Side, own: Ref, claim: Claim, link: Ref) -> list[Ref]:
+        """The documents other than `own` that have an exclusive link at this moment."""
+        referrers = (each for each in self.stage.referrers(side, link.target) if each != own)
+        return [each for each in referrers if claim in self.claims_of(side, self.stage.document(side, each))]
+
     def assign(self, side: Side, claim: Claim, key: int) -> None:
         self._index(side, claim.type)
         self.stage.reassign(_scope("held", side, claim), claim.value, key)

@@ -158,3 +158,11 @@ def test_the_id_map_holds_no_formula(tmp_path):
 def test_importing_the_package_loads_no_heavy_library():
     code = "import sys, migrate.report; print({'jinja2', 'rich', 'selectolax', 'markdown_it'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT) == "set()\n"
+
+
+@pytest.mark.parametrize(("url", "warns"), [("https://app.test/{api_key}/a", True), ("https://cms.test/admin", False)])
+def test_a_page_whose_links_hold_the_api_key_says_so(tmp_path, url, warns):
+    item = Item("article", "Hello", {}, {"contentstack": url}, error="No.")
+    save(report_of([item]), tmp_path / "report.html", api_key="bltstackkey")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert ("bltstackkey" in page) == bool(LexborHTMLParser(page).css("#api-key")) == warns

@@ -17,13 +17,14 @@ from migrate.engine.run import reporting
 from migrate.engine.undoing.bases import put_back
 from migrate.engine.undoing.relinking import rewritten
 from migrate.engine.undoing.scope import TOUCHED, Place, Scope
-from migrate.engine.unique import Claim
+from migrate.engine.unique import Claim, with_replaced_claims
 from migrate.engine.workspace import Workspace
 from migrate.errors import GuardTripped, ItemError, MigrateError, UsageError
 from migrate.journal.journal import Journal
 from migrate.journal.tables import Run
 from migrate.model.document import SLOTS, Document, Localization, Slot
 from migrate.model.report import Note, Report
+from migrate.model.schema import Field
 from migrate.model.sides import Side
 from migrate.model.values import ASSETS, Ref, Single
 from migrate.tasks import for_each
@@ -154,12 +155,22 @@ class _Writer:
         return any(self.work.stage.has(side, ref, each, slot) for each in locales)
 
     def _linkable(self, place: Place) -> Document:
-        """As it was, less the links that the side would refuse for now."""
+        """As it was, less the links that the side would refuse for now, or would take from an entry that stays."""
 
         def keep(value: Single, locale: str, slot: Slot) -> Single | None:
             return None if isinstance(value, Ref) and not self._can_link(place[1], value, locale, slot) else value
 
-        return rewritten(self.scope.wanted(place), keep)
+        def unless_taken(claim: Claim, field: Field, value: Single) -> Single | None:
+            if not (field.exclusive and isinstance(value, Ref)) or claim in held:
+                return value
+            claims = {claim, claim._replace(slot="draft")}  # a published version passes through the draft
+            rivals = (rival for each in claims for rival in world.others_linking(side, own, each, value))
+            is_restored = (self.scope.places.get((world.key_of(side, rival) or 0, side)) for rival in rivals)
+            return value if all(is_restored) else None
+
+        world, side, own, held = self.work.world, place[1], self.scope.places[place], self._claims(place)
+        wanted = rewritten(self.scope.wanted(place), keep)
+        return with_replaced_claims(world.schemas[side], world.traits[side], wanted, unless_taken)
 
     def _with_all_locales(self, place: Place) -> Document:
         """As it is, and a draft in each locale that it has lost, so that others have something to link to."""
@@ -215,7 +226,7 @@ class _Writer:
         work, scope = self.work, self.scope
         for place in (place for place in places if place in scope.places and place[0] not in self.failed):
             steps = operations(work.world, place[1], self._linkable(place), scope.wanted(place), detailed=True)
-            reason = "A link could not be put back, because what it names is deleted or not published"
+            reason = "A link could not be put back, because what it names is deleted, not published or taken"
             if lost := [Note(reason, each.field, step.locale) for step in steps for each in step.changes]:
                 item = work.stage.item(place[0]) or scope.item(place)
                 work.report(place[0], replace(item, losses=list(dict.fromkeys(item.losses + lost))))

@@ -357,14 +357,13 @@ def _refuse_to_take_links(work: Workspace, planned: Planned, item: Item) -> None
                 continue
             for link in (leaf for leaf in leaves(live.fields.get(name)) if isinstance(leaf, Ref)):
                 claim = link_claim(schema, wanted.type, name, code, "draft", link)
-                for rival in work.stage.referrers(side, link.target):
-                    if rival != wanted.ref and claim in world.claims_of(side, work.stage.document(side, rival)):
-                        target, holder = (world.label(side, each, code).title for each in (link, rival))
-                        reason = (
-                            f"Publishing it would take “{target}” out of the draft of “{holder}”, since only one "
-                            f"entry may have it in `{name}`. Take the link out of one of the two, and publish that."
-                        )
-                        raise Halted(replace(item, error=reason))
+                if rivals := world.others_linking(side, wanted.ref, claim, link):
+                    target, holder = (world.label(side, each, code).title for each in (link, rivals[0]))
+                    reason = (
+                        f"Publishing it would take “{target}” out of the draft of “{holder}”, since only one entry "
+                        f"may have it in `{name}`. Take the link out of one of the two, and publish that."
+                    )
+                    raise Halted(replace(item, error=reason))
 
 
 def _but_for_publishing(work: Workspace, planned: Planned, results: Pair[Document | None]) -> Planned | None:
