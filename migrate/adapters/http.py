@@ -72,7 +72,7 @@ class _Retry(Exception):
         super().__init__(reason)
         self.may_have_acted = may_have_acted
         self.reply = reply
-        self.status = reply.status if reply else None
+        self.status = reply.status if reply and not reply.ok else None
         self.timed_out = isinstance(error, httpx.TimeoutException)
         self.silent = self.timed_out or isinstance(error, httpx.ConnectError)
 
@@ -127,12 +127,13 @@ class Client:
         budget: Budget | None = None,
         repeatable: bool = True,
         expects_error: bool = False,
+        takes_any_body: bool = False,
     ) -> Reply:
         """The server's answer, whatever its status, for the adapter to judge. Redirects are not followed.
 
         429s, 5xx and broken answers are retried; a 500 that persists is returned, since bad data causes those.
         A request that is not `repeatable` raises OutcomeUnknown instead, once the server may have acted on it.
-        With `expects_error`, a 500 is an answer like any other.
+        With `expects_error`, a 500 is an answer like any other. With `takes_any_body`, so is a success that is never JSON.
         """
         spend = budget or ("read" if method == "GET" else "upload" if upload else "write")
         sent_headers = {**self._credentials, **(headers or {})}
@@ -168,7 +169,7 @@ class Client:
         try:
             return await self._retrying(attempt, self._network.attempts, repeatable, writing=method != "GET")
         except _Retry as failure:
-            if failure.reply and failure.status == 500:
+            if failure.reply and (failure.status == 500 or (takes_any_body and failure.reply.ok)):
                 return failure.reply
             raise self._unreachable(failure) from None
 
@@ -337,7 +338,7 @@ def _judge(response: httpx.Response, data: bytes) -> Reply:
     if status in (408, 429) or status >= 500:
         raise _Retry(f"HTTP {status}", may_have_acted=status != 429, reply=reply)
     if reply.ok and status != 204 and body is None:
-        raise _Retry("the answer was not JSON", may_have_acted=True)
+        raise _Retry("the answer was not JSON", may_have_acted=True, reply=reply)
     return reply
 
 
