@@ -202,10 +202,25 @@ def order(*uids):
     return {"entries": entries, "locales": ["en-us"], "environments": ["production"]}
 
 
+def test_a_bulk_call_makes_a_job_only_under_the_newer_api(api):
+    uid = new(api)
+    assert list(api.call("POST", "/bulk/publish", order(uid))) == ["notice"]
+    assert api.published("note", uid)["title"] == "One"
+
+
+@either
+def test_a_job_may_be_closed_to_a_user_s_token(server, api, on):
+    server.options.job_needs_management_token = on
+    job = api.call("POST", "/bulk/publish", order(new(api)), headers=NEWER)["job_id"]
+    assert api.send("GET", f"/bulk/jobs/{job}", headers=NEWER).status_code == 200
+    as_user = api.send("GET", f"/bulk/jobs/{job}", headers=NEWER | {"authtoken": "sandbox"})
+    assert as_user.status_code == (401 if on else 200)
+
+
 def test_publishing_is_queued(server, api):
     uid = new(api)
     server.options.publish_delay = 3600
-    job = api.call("POST", "/bulk/publish", order(uid))["job_id"]
+    job = api.call("POST", "/bulk/publish", order(uid), headers=NEWER)["job_id"]
     assert api.published("note", uid) is None
     assert api.call("GET", f"/bulk/jobs/{job}", headers=NEWER)["status"] == "in_progress"
     assert api.call("GET", "/publish-queue")["queue"][0]["publish_details"] == {"status": "pending"}
@@ -216,7 +231,7 @@ def test_a_complete_job_can_hold_failures(server, api, on):
     server.options.job_status_wrapped = on
     good, ruled = new(api), new(api, "Two")
     server.stack.publish_rules.append(PublishRule(uid=ruled, queued=True))
-    job = api.call("POST", "/bulk/publish", order(good, ruled, "blt0"))["job_id"]
+    job = api.call("POST", "/bulk/publish", order(good, ruled, "blt0"), headers=NEWER)["job_id"]
     assert [item["uid"] for item in api.finished(job) if "failure_reason" in item["publish_details"]] == [ruled, "blt0"]
     answer = api.call("GET", f"/bulk/jobs/{job}", headers=NEWER)
     status = answer["job"] if on else answer

@@ -88,7 +88,9 @@ def replay(server, api, exchange):
     if body is None and exchange["method"] in ("POST", "PUT"):
         form = {"asset[description]": "text", "asset[tags]": "a,b"}
         return api.send(exchange["method"], path, files={"asset[upload]": ("a.json", b"{}")}, data=form)
-    return api.send(exchange["method"], path, body, headers=NESTING if "global_fields" in path else None)
+    # The samples lack their headers. In the full recording, only calls under the newer API answer with a job.
+    newer = "global_fields" in path or "job_id" in exchange["response"]
+    return api.send(exchange["method"], path, body, headers=NESTING if newer else None)
 
 
 def test_agrees_with_recorded_exchanges(samples, server, client):

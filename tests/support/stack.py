@@ -85,8 +85,17 @@ class StackApi:
         return self.call("POST", f"/content_types/{content_type}/entries", {"entry": values}, locale=locale)["entry"]
 
     def update(self, content_type, uid, values, locale=None):
-        """Localizes the entry if it has no document in the locale."""
-        return self.call("PUT", _entry(content_type, uid), {"entry": values}, locale=locale)["entry"]
+        """Localizes the entry, or gives it its master copy, if it has no document in the locale."""
+        response = self.send("PUT", _entry(content_type, uid), {"entry": values}, locale=locale)
+        if (
+            response.status_code == 422
+            and response.json().get("error_code") == 141
+            and locale in (None, self.master_locale())
+        ):
+            body = {"entry": {**values, "uid": uid}}
+            return self.call("POST", f"/content_types/{content_type}/entries", body, copy_to_master=True)["entry"]
+        assert response.is_success, f"PUT {uid}: {response.status_code} {response.text}"
+        return response.json()["entry"]
 
     def get(self, content_type, uid, locale=None, version=None):
         """The latest save or the given version, with publish details and stage; None if there is none."""
@@ -135,6 +144,12 @@ class StackApi:
         if response.status_code == 410:
             raise LookupError(response.json()["error_message"])
         return response.raise_for_status().json()["entry"]
+
+    def published_terms(self, taxonomy, locale=None, environment="production"):
+        """The names of the live terms by uid, or None if the taxonomy is not live."""
+        params = {"locale": locale or "", "environment": environment}
+        terms = self.http.get(f"/_sandbox/terms/{taxonomy}", params=params).raise_for_status().json()["terms"]
+        return None if terms is None else {term["uid"]: term["name"] for term in terms}
 
     def delete(self, content_type, uid, locale=None):
         """One locale's document, or without a locale the whole entry."""

@@ -2,8 +2,19 @@
 
 from .app import create_app
 from .export import load_export
-from .options import UNKNOWNS, Options
+from .options import SWITCHES, UNKNOWNS, Options
 from .server import Running, running, serve
 from .state import PublishRule, Stack
 
-__all__ = ["UNKNOWNS", "Options", "PublishRule", "Running", "Stack", "create_app", "load_export", "running", "serve"]
+__all__ = [
+    "SWITCHES",
+    "UNKNOWNS",
+    "Options",
+    "PublishRule",
+    "Running",
+    "Stack",
+    "create_app",
+    "load_export",
+    "running",
+    "serve",
+]

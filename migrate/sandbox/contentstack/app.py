@@ -22,7 +22,7 @@ from .gate import Limiter, admit
 from .options import Options
 from .publishing import work_off
 from .routes import ENDPOINTS
-from .routes.assets import DOWNLOAD
+from .routes.assets import DOWNLOADS
 from .routes.call import Call, Endpoint, Upload
 from .state import Stack
 from .wire import Json, Refusal
@@ -65,7 +65,7 @@ class _Service:
             if endpoint.path.startswith("/_sandbox/"):
                 return await self._answer(endpoint, request, None, {})
             category = "read" if request.method in ("GET", "HEAD") else "bulk" if "/v3/bulk/" in path else "write"
-            category = "download" if endpoint.path == DOWNLOAD else category
+            category = "download" if endpoint.path in DOWNLOADS else category
             headers: dict[str, str] = {}
             response = await self._answer(endpoint, request, None if category == "download" else category, headers)
             response.headers.update(headers)
@@ -81,7 +81,7 @@ class _Service:
 
     def _guard(self, request: Request, category: str, headers: dict[str, str]) -> None:
         admit(self._stack, request.headers, len(request.scope["path"]) + len(request.scope["query_string"]))
-        allowed, standing = self._limiter.take(category)
+        allowed, standing = self._limiter.take(category, request.scope["path"])
         if not request.scope["path"].startswith("/v3/assets"):  # real asset calls lack these headers
             headers |= standing
         if not allowed:
@@ -98,7 +98,7 @@ class _Service:
                 self._guard(request, category, headers)
             body, upload = await self._read(request)
             work_off(self._stack)
-            base_url = str(request.base_url).rstrip("/")
+            base_url = self._options.asset_origin or str(request.base_url).rstrip("/")
             parts = (request.path_params, request.query_params, request.headers, base_url, body, upload)
             result = endpoint.handler(Call(self._stack, self._options, *parts))
         except Refusal as refusal:

@@ -3,6 +3,7 @@
 from .fields import clone, kind, slots
 from .merging import resolve, same_content, share
 from .options import Options
+from .query import reach
 from .state import Stack
 from .table import Document, Entry
 from .values import Checker, missing_mandatory
@@ -31,8 +32,23 @@ class Editor:
             raise Refusal(422, "Entry creation failed. Please enter valid data.", 119, errors)
         return [self._save(uid, code, clone(content), None) for code in locales][-1]
 
+    def create_master(self, sent: Json) -> Document:
+        """Gives an entry that exists only in other locales its master copy."""
+        entry = self._table.entries.get(str(sent.get("uid")))
+        if entry is None:
+            raise entry_not_found()
+        if self._stack.master_locale in entry.documents:
+            raise Refusal(422, "Entry creation failed. Please enter valid data.", 119, {"uid": ["is not unique."]})
+        return self._update(entry, self._stack.master_locale, sent)
+
     def update(self, entry: Entry, locale: str, sent: Json) -> Document:
         """Saves a new version, or the first one of a locale."""
+        makes_master = locale == self._stack.master_locale and locale not in entry.documents
+        if makes_master and not self._options.put_creates_master:
+            raise entry_not_found()
+        return self._update(entry, locale, sent)
+
+    def _update(self, entry: Entry, locale: str, sent: Json) -> Document:
         document, master = entry.documents.get(locale), entry.documents.get(self._stack.master_locale)
         base = document or (
             entry.resolve(self._stack.chain(locale)) if self._options.localize_inherits_omitted else None
@@ -59,6 +75,15 @@ class Editor:
     def copy(self, source: Json, locale: str) -> Document:
         """Localizes an entry with the content of one version, unchecked."""
         return self._save(source["uid"], locale, self._own_values(Document(source, {})), None)
+
+    def delete(self, entry: Entry, locales: list[str]) -> None:
+        """Moves the documents to the trash."""
+        has_master = self._stack.master_locale in entry.documents
+        if self._options.master_delete_removes_copies and has_master and self._stack.master_locale in locales:
+            locales = list(entry.documents)
+        bodies = [document.latest for locale, document in entry.documents.items() if locale in locales]
+        self.remove(entry, locales)
+        self._table.trash += bodies
 
     def remove(self, entry: Entry, locales: list[str], *, unpublish: bool = True) -> None:
         if any(locale not in entry.documents for locale in locales):
@@ -88,6 +113,9 @@ class Editor:
             repeated = any(step.isdigit() for step in path.split("."))
             if field.get("unique") and isinstance(value, str | int | float) and not is_empty(value) and not repeated:
                 rivals = {locale for other, locale in self._table.holders(path, value) if other != uid}
+                if self._options.trash_holds_unique_values:
+                    trashed = (body for body in self._table.trash if body["uid"] != uid)
+                    rivals |= {body["locale"] for body in trashed if value in reach(body, path)}
                 if kind(field) != "boolean" and rivals and (self._options.unique_across_locales or rivals & {*locales}):
                     errors[path] = ["is not unique."]
         return errors

@@ -1,4 +1,4 @@
-"""Loads a folder written by the vendor's exporter, in either of its layouts."""
+"""Loads a folder written by the vendor's exporter, in any of its layouts."""
 
 import json
 import re
@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from migrate.errors import UsageError
 
-from .fields import global_field_uses, kind, slots
+from .fields import global_field_uses, is_custom_asset, kind, slots
 from .state import Asset, Stack, Taxonomy
 from .table import Live
 from .wire import USER, Json, as_list, new_uid, without
@@ -29,7 +29,10 @@ def load_export(path: Path | str, *, entries: bool = True, assets: bool = True) 
         _load_models(stack, root)
         _load_taxonomies(stack, root / "taxonomies")
         if assets:
-            _load_assets(stack, root / "assets")
+            _load_assets(stack, root / "assets", root / "assets")
+            for space in sorted(root.glob("spaces/*/")):
+                _load_assets(stack, space / "assets", space / "assets")
+                _load_assets(stack, space, space if (space / "files").is_dir() else space / "assets")
         for content_type in stack.content_types if entries else ():
             _load_entries(stack, root, content_type, with_assets=assets)
     except (AttributeError, LookupError, TypeError) as error:
@@ -63,9 +66,12 @@ def _records(path: Path) -> Iterator[Json]:
     data = _read(path)
     if isinstance(data, dict) and isinstance(data.get("uid"), str):
         data = [data]
+    elif isinstance(data, dict) and isinstance(data.get("folders"), list):
+        data = data["folders"]
     for key, record in data.items() if isinstance(data, dict) else ((None, item) for item in data):
         if isinstance(record, dict):
-            yield {**({"uid": key} if key else {}), **without(record, *EXPORTER_KEYS)}
+            uid = record.get("_uid") or key
+            yield {**({"uid": uid} if uid else {}), **without(record, *EXPORTER_KEYS)}
         elif isinstance(record, str):
             chunk = path.with_name(Path(record).name)
             if not chunk.is_file():
@@ -116,16 +122,21 @@ def _load_taxonomies(stack: Stack, folder: Path) -> None:
         stack.taxonomies.setdefault(uid, Taxonomy(stamps | record))
 
 
-def _load_assets(stack: Stack, folder: Path) -> None:
-    for record in _records(folder / "folders.json"):
+def _load_assets(stack: Stack, lists: Path, folder: Path) -> None:
+    """The records lie in `lists`, and their files in `folder`."""
+    for record in _records(lists / "folders.json"):
         stack.assets[record["uid"]] = Asset({**STAMPS, "parent_uid": None, "_version": 1, **record, "is_dir": True})
-    for record in _records(folder / "assets.json"):
+    for record in _records(lists / "assets.json"):
         _add_asset(stack, folder, record)
 
 
 def _add_asset(stack: Stack, folder: Path, exported: Json) -> None:
     defaults: Json = {**STAMPS, "tags": [], "ACL": {}, "is_dir": False, "parent_uid": None, "_version": 1}
-    record = defaults | without(exported, "url", "publish_details")
+    record = defaults | without(exported, "url", "publish_details", "_uid", "file_name")
+    if "file_name" in exported:
+        record.setdefault("filename", exported["file_name"])
+    if space := re.search(r"/spaces/(\w+)/assets/", exported.get("url") or ""):
+        record["_space"] = space[1]
     asset = stack.assets[record["uid"]] = Asset(record)
     if record["is_dir"]:
         return
@@ -179,4 +190,7 @@ def _reduce_files(stack: Stack, content_type: str, body: Json) -> list[Json]:
             found += [item for item in as_list(value) if isinstance(item, dict) and "uid" in item]
             uids = [item.get("uid") if isinstance(item, dict) else item for item in as_list(value)]
             holder[field["uid"]] = uids if isinstance(value, list) else uids[0]
+        elif is_custom_asset(field):
+            links = [link for link in as_list(holder.get(field["uid"])) if isinstance(link, dict)]
+            found += [asset for link in links if (asset := link.pop("asset", None))]
     return found

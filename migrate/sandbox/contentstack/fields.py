@@ -17,6 +17,10 @@ def kind(field: Json) -> str:
     return "group" if field["data_type"] == "global_field" else str(field["data_type"])
 
 
+def is_custom_asset(field: Json) -> bool:
+    return bool(field["data_type"] == "json" and metadata(field).get("is_asset"))
+
+
 def metadata(field: Json) -> Json:
     return field.get("field_metadata") or {}
 

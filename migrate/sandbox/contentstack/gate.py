@@ -9,6 +9,8 @@ from .state import Stack
 from .wire import API_KEY, TOKEN, Refusal
 
 MAX_URL_BYTES = 8192
+# The recorded stack advertises twice its usual limit for these.
+DOUBLE_RATE = ("/v3/taxonomies", "/v3/global_fields")
 
 
 def admit(stack: Stack, headers: Headers, url_bytes: int) -> None:
@@ -30,11 +32,13 @@ class Limiter:
         self._options = options
         self._buckets: dict[str, tuple[float, float]] = {}
 
-    def take(self, category: str) -> tuple[bool, dict[str, str]]:
+    def take(self, category: str, path: str) -> tuple[bool, dict[str, str]]:
         """Whether the request may pass, and the headers that say how it stands."""
         if not self._options.rate:
             return True, {}
         rate = max(self._options.rate / 10, 1) if category == "bulk" else self._options.rate
+        if path.startswith(DOUBLE_RATE):
+            category, rate = f"{category} at the double rate", 2 * rate
         size, moment = max(rate, 1), time.monotonic()
         tokens, since = self._buckets.get(category, (size, moment))
         tokens = min(size, tokens + (moment - since) * rate)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .fields import Schema, definitions, global_field_uses, inline, kind, metadata, parts, slots
+from .options import Options
 from .state import Stack
 from .wire import Errors, Json, as_list
 
@@ -34,7 +35,8 @@ MAX_PER_TYPE = {"modular blocks": 5, "global": 25, "JSON RTE": 15, "JSON custom"
 class ModelChecker:
     """Finds the faults of one content type or global field."""
 
-    def __init__(self, stack: Stack, record: Json, *, is_type: bool, nesting: bool) -> None:
+    def __init__(self, stack: Stack, options: Options, record: Json, *, is_type: bool, nesting: bool) -> None:
+        self._options = options
         self._stack, self._record, self._is_type, self._nesting = stack, record, is_type, nesting
         self._errors: Errors = {}
 
@@ -44,6 +46,11 @@ class ModelChecker:
         self._expect(_is_uid(uid) and not RESERVED_TYPES.fullmatch(str(uid)), "uid", "is not valid.")
         self._expect(_is_title(title), "title", f"is required, and at most {MAX_TITLE} characters long.")
         self._expect(all(r["title"] != title or r["uid"] == uid for r in siblings.values()), "title", "is not unique.")
+        others = self._stack.global_fields if self._is_type else self._stack.content_types
+        if uid not in list(siblings):  # an export may hold a pair that the stack once allowed
+            title_taken = self._options.model_titles_shared and any(r.get("title") == title for r in others.values())
+            self._expect(not title_taken, "title", "is not unique.")
+            self._expect(not (self._options.model_uids_shared and str(uid) in others), "uid", "is not unique.")
         self._expect(len(str(self._record.get("description") or "")) <= MAX_DESCRIPTION, "description", "is too long.")
         self._expect(isinstance(self._record.get("options", {}), dict), "options", "should be an object.")
         self._schema(schema, "schema")
@@ -82,6 +89,8 @@ class ModelChecker:
     def _field(self, field: Json, place: str) -> None:
         if extension := field.get("extension_uid"):
             self._expect(str(extension) in self._stack.extensions, f"{place}.extension_uid", "does not exist.")
+        elif kind(field) == "json" and self._options.plain_json_field_rejected:
+            self._expect(False, f"{place}.extension_uid", "is a required field.")
         if field.get("enum"):
             values = [c.get("value") if isinstance(c, dict) else None for c in as_list(field["enum"].get("choices"))]
             fit = all(value is not None and len(str(value)) <= MAX_CHOICE_LENGTH for value in values)

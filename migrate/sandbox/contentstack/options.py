@@ -6,7 +6,17 @@ from typing import Any
 
 def _unknown(default: bool) -> Any:
     """A point on which the vendor's sources are silent or disagree. A client must work either way."""
-    return field(default=default, metadata={"unknown": True})
+    return field(default=default, metadata={"switch": "unknown"})
+
+
+def _variant(default: bool) -> Any:
+    """A feature or a restriction that only some stacks have. A client must work with it, or refuse and say why."""
+    return field(default=default, metadata={"switch": "variant"})
+
+
+def _hazard() -> Any:
+    """A behaviour that a client cannot make up for. It must not report success."""
+    return field(default=False, metadata={"switch": "hazard"})
 
 
 @dataclass(kw_only=True, slots=True)
@@ -14,7 +24,8 @@ class Options:
     rate: float = 10  # reads a second, and as many writes; 0 lifts the limits
     latency: float = 0
     publish_delay: float = 0.05
-    bulk: bool = True
+    scan_delay: float = 0.05  # how long a new file stays pending, with asset_scanning
+    asset_origin: str = ""  # where the addresses of files point, if not to the simulator's own address
     max_asset_bytes: int = 100 * 1024 * 1024
     max_json_rte_bytes: int = 50_000
     max_json_field_bytes: int = 10_000
@@ -38,6 +49,27 @@ class Options:
     retry_after_sent: bool = _unknown(False)
     large_limit_rejected: bool = _unknown(False)
     ties_arbitrary: bool = _unknown(True)
+    put_creates_master: bool = _unknown(False)
+    job_needs_management_token: bool = _unknown(True)
+    approval_named_in_status: bool = _unknown(True)
+    custom_asset_object_rejected: bool = _unknown(True)
+    model_titles_shared: bool = _unknown(True)
+    plain_json_field_rejected: bool = _unknown(False)
+
+    bulk: bool = _variant(True)
+    taxonomy_publishing: bool = _variant(True)
+    asset_spaces: bool = _variant(False)
+    asset_scanning: bool = _variant(False)
+    secured_assets: bool = _variant(False)
+    secured_file_needs_url_token: bool = _variant(False)
+    model_uids_shared: bool = _variant(False)
+    small_json_rte_limit: bool = _variant(False)
+    trash_holds_unique_values: bool = _variant(False)
+
+    publishes_lost: bool = _hazard()
+    publish_ignores_version: bool = _hazard()
+    master_delete_removes_copies: bool = _hazard()
 
 
-UNKNOWNS: tuple[str, ...] = tuple(option.name for option in fields(Options) if option.metadata.get("unknown"))
+SWITCHES: tuple[str, ...] = tuple(each.name for each in fields(Options) if "switch" in each.metadata)
+UNKNOWNS: tuple[str, ...] = tuple(each.name for each in fields(Options) if each.metadata.get("switch") == "unknown")

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from .editing import Editor
 from .options import Options
-from .state import Asset, Stack
+from .state import Asset, PublishRule, Stack
 from .table import Entry, Live
 from .wire import API_KEY, USER, Json, Refusal, bad_request, created, entry_not_found, is_number, new_uid, now
 
@@ -20,10 +20,11 @@ MAX_TARGETS = 10  # locales, and environments, in one request
 
 @dataclass(frozen=True)
 class Item:
-    """An entry, or an asset if there is no content type."""
+    """An entry, an asset or a taxonomy."""
 
+    kind: Literal["entry", "asset", "taxonomy"]
     uid: str
-    content_type: str | None
+    content_type: str | None  # of an entry
     locale: str
     version: Any
 
@@ -43,7 +44,8 @@ class Order:
 
     def breaks_rule(self, item: Item) -> bool:
         """Whether a publish rule refuses the request itself."""
-        return any(self._ruled(item, env, code, queued=False) for env in self._environments for code in self._locales)
+        rules = (rule for env in self._environments for code in self._locales for rule in self._rules(item, env, code))
+        return any(not (rule.queued or rule.approval) for rule in rules)
 
     def source(self, item: Item) -> tuple[Entry | Asset, Json]:
         """The item, and the version of it that would go live."""
@@ -58,7 +60,7 @@ class Order:
             if not (document := entry.resolve(self._stack.chain(item.locale))):
                 raise entry_not_found()
             latest, versions = document.latest, document.versions
-        if self.action == "unpublish" or item.version is None:
+        if self.action == "unpublish" or item.version is None or self._options.publish_ignores_version:
             body = latest
         elif is_number(item.version) and item.version in versions:
             body = versions[item.version]
@@ -75,8 +77,10 @@ class Order:
         for item in items:
             for environment in self._environments:
                 for locale in self._locales:
-                    row = self._row(item, environment, locale) | ({"job_id": job["uid"]} if job else {})
+                    row = self._row(item, environment, locale) | ({"bulkJobId": job["uid"]} if job else {})
                     rows.append(row)
+                    if self._options.publishes_lost:
+                        continue
                     self._stack.publish_queue.append(row)
                     work: Callable[[], None] = partial(self._carry_out, item, environment, locale, row)
                     heapq.heappush(self._stack.pending, (due, len(self._stack.publish_queue), work))
@@ -90,7 +94,10 @@ class Order:
         return {
             "uid": new_uid(),
             **created(),
-            "type": "entry" if item.content_type else "asset",
+            "type": item.kind,
+            "approval": False,
+            "approved": True,
+            "rejected": False,
             "action": self.action,
             "entry": {"uid": item.uid, "locale": item.locale, "version": item.version},
             **({"content_type": {"uid": item.content_type}} if item.content_type else {}),
@@ -99,21 +106,37 @@ class Order:
             "publish_details": {"status": "pending"},
         }
 
-    def _ruled(self, item: Item, environment: Json, locale: str, *, queued: bool) -> bool:
-        return item.content_type is not None and any(
-            (rule.action, rule.queued) == (self.action, queued)
+    def _rules(self, item: Item, environment: Json, locale: str) -> list[PublishRule]:
+        return [
+            rule
+            for rule in self._stack.publish_rules
+            if item.kind == "entry"
+            and rule.action == self.action
             and rule.content_type in (None, item.content_type)
             and rule.uid in (None, item.uid)
             and rule.environment in (None, environment["name"])
             and rule.locale in (None, locale)
-            for rule in self._stack.publish_rules
-        )
+        ]
 
     def _carry_out(self, item: Item, environment: Json, locale: str, row: Json) -> None:
+        if item.kind == "taxonomy":
+            self._publish_taxonomy(item.uid, (environment["uid"], locale), row)
+            return
+        rules = self._rules(item, environment, locale)
+        if any(rule.approval for rule in rules):
+            status = "pending_approval" if self._options.approval_named_in_status else "pending"
+            row |= {"approval": True, "approved": False, "publish_details": {"status": status}}
+            return
         try:
-            if self._ruled(item, environment, locale, queued=True):
+            if any(rule.queued for rule in rules):
                 raise rule_refusal()
             owner, body = self.source(item)
+            if (
+                isinstance(owner, Asset)
+                and self.action == "publish"
+                and owner.scan_status in ("pending", "quarantined")
+            ):
+                raise Refusal(422, "The asset has not passed its scan.")
         except Refusal as refusal:
             row["publish_details"] = {"status": "failed", "failure_reason": str(refusal)}
             return
@@ -128,6 +151,11 @@ class Order:
         if item.content_type and unlocalized and self._options.publish_localizes:
             body = Editor(self._stack, self._options, item.content_type).copy(body, locale).latest
         owner.live[environment["uid"], locale] = Live(body.get("locale", locale), body["_version"], now(), body)
+
+    def _publish_taxonomy(self, uid: str, place: tuple[str, str], row: Json) -> None:
+        if taxonomy := self._stack.taxonomies.get(uid):
+            taxonomy.live[place] = [dict(term) for term in taxonomy.terms.values()]
+        row["publish_details"] = {"status": "success" if taxonomy else "failed"}
 
 
 def rule_refusal() -> Refusal:

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import time
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -21,6 +22,14 @@ class Asset:
     versions: dict[int, Json] = field(default_factory=dict)
     files: dict[str, Path] = field(default_factory=dict)  # by the version id in the URL
     live: dict[tuple[str, str], Live] = field(default_factory=dict)
+    localized: dict[str, Json] = field(default_factory=dict)  # by locale; only an asset in a space has any
+    scan: tuple[float, str] | None = None  # when the scan of its file ends, and the verdict
+
+    @property
+    def scan_status(self) -> str:
+        if self.scan is None:
+            return "not_scanned"
+        return "pending" if time.monotonic() < self.scan[0] else self.scan[1]
 
     def __post_init__(self) -> None:
         self.save(self.latest)
@@ -33,6 +42,7 @@ class Asset:
 class Taxonomy:
     record: Json
     terms: dict[str, Json] = field(default_factory=dict)
+    live: dict[tuple[str, str], list[Json]] = field(default_factory=dict)  # its terms, by environment uid and locale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +55,7 @@ class PublishRule:
     locale: str | None = None
     action: str = "publish"  # or "unpublish"
     queued: bool = False  # the request is accepted, and the item fails later in the queue
+    approval: bool = False  # the request is accepted, and the item waits in the queue for an approver
 
 
 class Stack:
@@ -61,6 +72,7 @@ class Stack:
         self.assets: dict[str, Asset] = {}
         self.tables: dict[str, Table] = {}
         self.publish_rules: list[PublishRule] = []
+        self.infected: set[str] = set()  # names of the files that a scan puts in quarantine
         self.pending: list[tuple[float, int, Callable[[], None]]] = []  # a heap of queued work, by due time
         self.publish_queue: list[Json] = []
         self.jobs: dict[str, tuple[Json, list[Json]]] = {}  # a job and its rows of the publish queue

@@ -44,6 +44,7 @@ class Table:
     def __init__(self) -> None:
         self.entries: dict[str, Entry] = {}  # oldest first
         self.uids: defaultdict[str, list[str]] = defaultdict(list)  # sorted, for each locale
+        self.trash: list[Json] = []  # the last version of each deleted document
         self.listings: dict[str, Any] = {}  # results of slow queries, good until the next write
         self._indexes: dict[str, defaultdict[Any, set[tuple[str, str]]]] = {}
 

@@ -7,14 +7,15 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
-from .fields import Schema, kind, metadata, parts, slots
+from .fields import Schema, is_custom_asset, kind, metadata, parts, slots
 from .options import Options
 from .state import Stack
-from .wire import Errors, Json, as_list, is_empty, is_number, new_uid, timestamp
+from .wire import Errors, Json, as_list, is_empty, is_number, new_uid, timestamp, without
 
 MAX_ITEMS = 100  # blocks in a field, references in a field, embeds in a text
 MAX_TAGS = 50
 MAX_TAG_LENGTH = 50
+SMALL_JSON_RTE_BYTES = 30_000
 
 
 class Invalid(Exception):
@@ -73,6 +74,8 @@ class Checker:
             if block is None:
                 raise Invalid(f"has no block '{uid}'.")
             return {uid: self._object(block, content, f"{path}.{uid}", repeated=True)}
+        if is_custom_asset(field):
+            return self._custom_asset(field, value)
         checks: dict[str, Callable[[Json, Any], Any]] = {
             "text": _text,
             "number": _number,
@@ -106,6 +109,14 @@ class Checker:
         _within(field, int(asset.latest.get("file_size") or 0), " bytes")
         return value
 
+    def _custom_asset(self, field: Json, value: Any) -> Any:
+        if value == {}:
+            return value
+        _require(_has_text(value, "uid", "_content_type_uid"), "should hold a uid and a _content_type_uid.")
+        _require("asset" not in value or not self._options.custom_asset_object_rejected, "is not a valid upload.")
+        _require(self._stack.file(value["uid"]) or not self._options.unknown_asset_rejected, "is not a valid upload.")
+        return self._json(field, without(value, "asset"))
+
     def _reference(self, field: Json, value: Any) -> Any:
         allowed = as_list(field.get("reference_to") or None)
         if isinstance(value, str) and isinstance(field.get("reference_to"), str):  # the form of older stacks
@@ -130,7 +141,8 @@ class Checker:
 
     def _rich_text(self, _: Json, value: Any) -> Json:
         _require(isinstance(value, dict) and value.get("type") == "doc", "should be a JSON RTE document.")
-        _check_size(value, self._options.max_json_rte_bytes)
+        small = self._options.small_json_rte_limit
+        _check_size(value, SMALL_JSON_RTE_BYTES if small else self._options.max_json_rte_bytes)
         embeds: list[Json] = []
         root = _node(value, embeds)
         _require(len(embeds) <= MAX_ITEMS, f"should not embed more than {MAX_ITEMS} items.")

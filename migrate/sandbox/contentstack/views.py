@@ -2,18 +2,19 @@
 
 from urllib.parse import quote
 
-from .fields import clone, kind, slots
+from .fields import clone, is_custom_asset, kind, slots
 from .publishing import publish_details
 from .state import Stack
 from .table import Document
-from .wire import API_KEY, Json, without
+from .wire import API_KEY, Json, as_list, without
 
 
 def asset_view(record: Json, base_url: str) -> Json:
     if record["is_dir"]:
         return dict(record)
-    url = f"{base_url}/v3/assets/{API_KEY}/{record['uid']}/{record['_file_id']}/{quote(record['filename'])}"
-    return {**without(record, "_file_id"), "url": url}
+    home = f"spaces/{record['_space']}/assets" if "_space" in record else f"v3/assets/{API_KEY}"
+    url = f"{base_url}/{home}/{record['uid']}/{record['_file_id']}/{quote(record['filename'])}"
+    return {**without(record, "_file_id", "_space"), "url": url}
 
 
 def entry_view(stack: Stack, content_type: str, body: Json, base_url: str) -> Json:
@@ -28,6 +29,10 @@ def entry_view(stack: Stack, content_type: str, body: Json, base_url: str) -> Js
     for _, field, holder in slots(stack.schema(content_type), shown):
         if kind(field) == "file" and (value := holder.get(field["uid"])):
             holder[field["uid"]] = [a for a in map(whole, value) if a] if isinstance(value, list) else whole(value)
+        elif is_custom_asset(field):
+            for link in as_list(holder.get(field["uid"])):
+                if isinstance(link, dict) and (asset := stack.file(link.get("uid"))):
+                    link["asset"] = asset_view(asset.latest, base_url)
     return shown
 
 

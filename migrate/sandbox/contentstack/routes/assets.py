@@ -2,18 +2,23 @@
 
 import re
 import secrets
+import time
 
 from starlette.responses import FileResponse
 
 from ..publishing import publish_details
 from ..state import Asset
 from ..views import asset_view
-from ..wire import API_KEY, NO_ACCESS, Json, Refusal, as_list, created, new_uid, now
+from ..wire import API_KEY, NO_ACCESS, TOKEN, Json, Refusal, as_list, created, new_uid, now
 from .call import Api, Call
 
 api = Api()
 
-DOWNLOAD = "/v3/assets/{api_key}/{uid}/{file_id}/{filename:path}"
+DOWNLOADS = (
+    "/v3/assets/{api_key}/{uid}/{file_id}/{filename:path}",
+    "/spaces/{space}/assets/{uid}/{file_id}/{filename:path}",
+)
+SPACE = "am0000000000005bace"
 FOLDER_TYPE = "application/vnd.contenstack.folder"  # the vendor's spelling
 UNSAFE_IN_NAME = re.compile(r"""[\s#%^+\\/?*:|"'{}=,]""")
 
@@ -47,7 +52,23 @@ def _view(call: Call, record: Json) -> Json:
     shown = asset_view(record, call.base_url)
     if call.flag("include_publish_details") and not record["is_dir"]:
         shown["publish_details"] = publish_details(call.stack.assets[record["uid"]].live)
+    if call.options.asset_scanning and call.flag("include_asset_scan_status") and not record["is_dir"]:
+        shown["_asset_scan_status"] = call.stack.assets[record["uid"]].scan_status
     return shown
+
+
+def _in_locale(call: Call, asset: Asset) -> Json:
+    """The record that the request's locale shows: its own, or one that it falls back to."""
+    chain = call.stack.chain(call.locale) if asset.localized else []
+    return next((asset.localized[code] for code in chain if code in asset.localized), asset.latest)
+
+
+def _keep_file(call: Call, asset: Asset, record: Json) -> None:
+    if call.upload:
+        asset.files[record["_file_id"]] = call.upload.keep()
+        if call.options.asset_scanning:
+            verdict = "quarantined" if record["filename"] in call.stack.infected else "clean"
+            asset.scan = time.monotonic() + call.options.scan_delay, verdict
 
 
 def _changes(call: Call) -> Json:
@@ -93,7 +114,7 @@ def delete_folder(call: Call) -> Json:
 
 @api.on("GET", "/v3/assets")
 def list_assets(call: Call) -> Json:
-    records = [asset.latest for asset in reversed(call.stack.assets.values())]
+    records = [_in_locale(call, asset) for asset in reversed(call.stack.assets.values())]
     if not call.flag("include_folders") and "is_dir" not in call.params.get("query", ""):
         records = [record for record in records if not record["is_dir"]]
     if folder := call.params.get("folder"):
@@ -107,14 +128,17 @@ def upload_asset(call: Call) -> Json:
         raise _refused("upload", "is a required field.")
     record = _blank(is_dir=False) | _changes(call)
     record["title"] = record.get("title") or record["filename"]
-    call.stack.assets[record["uid"]] = Asset(record, files={record["_file_id"]: call.upload.keep()})
+    if call.options.asset_spaces:
+        record |= {"uid": new_uid("am"), "_space": SPACE, "locale": call.stack.master_locale}
+    asset = call.stack.assets[record["uid"]] = Asset(record)
+    _keep_file(call, asset, record)
     return {"notice": "Asset created successfully.", "asset": _view(call, record)}
 
 
 @api.on("GET", "/v3/assets/{uid}")
 def get_asset(call: Call) -> Json:
     asset = _file(call)
-    if not (record := asset.latest if call.version is None else asset.versions.get(call.version)):
+    if not (record := _in_locale(call, asset) if call.version is None else asset.versions.get(call.version)):
         raise _not_found()
     return {"asset": call.shown(_view(call, record) | {"ACL": NO_ACCESS})}
 
@@ -122,10 +146,13 @@ def get_asset(call: Call) -> Json:
 @api.on("PUT", "/v3/assets/{uid}")
 def update_asset(call: Call) -> Json:
     asset = _file(call)
-    record = asset.latest | _changes(call) | {"updated_at": now(), "_version": asset.latest["_version"] + 1}
-    if call.upload:
-        asset.files[record["_file_id"]] = call.upload.keep()
-    asset.save(record)
+    before = _in_locale(call, asset)
+    record = before | _changes(call) | {"updated_at": now(), "_version": before["_version"] + 1}
+    _keep_file(call, asset, record)
+    if "_space" in record and call.locale != call.stack.master_locale:
+        record = asset.localized[call.locale] = record | {"locale": call.locale}
+    else:
+        asset.save(record)
     return {"notice": "Asset updated successfully.", "asset": _view(call, record)}
 
 
@@ -135,11 +162,26 @@ def delete_asset(call: Call) -> Json:
     return {"notice": "Asset deleted successfully."}
 
 
-@api.on("GET", DOWNLOAD)
 def download(call: Call) -> FileResponse:
     asset = _file(call)
     path = asset.files.get(call.path["file_id"])
-    if call.path["api_key"] != API_KEY or not path or not path.is_file():
+    if call.path.get("api_key", API_KEY) != API_KEY or not path or not path.is_file():
         raise _not_found()
-    record = next(record for record in asset.versions.values() if record["_file_id"] == call.path["file_id"])
+    if call.options.secured_assets and not _may_download(call):
+        raise Refusal(401, "You're not allowed in here unless you're logged in.", 105)
+    if asset.scan_status in ("pending", "quarantined"):
+        raise Refusal(422 if asset.scan_status == "pending" else 403, f"The asset is {asset.scan_status}.")
+    records = [*asset.versions.values(), *asset.localized.values()]
+    record = next((record for record in records if record["_file_id"] == call.path["file_id"]), asset.latest)
     return FileResponse(path, media_type=record.get("content_type"))
+
+
+def _may_download(call: Call) -> bool:
+    if call.params.get("authtoken") == TOKEN:
+        return True
+    tokens = call.headers.get("authtoken"), call.headers.get("authorization", "").removeprefix("Bearer ")
+    return TOKEN in tokens and call.headers.get("api_key") == API_KEY and not call.options.secured_file_needs_url_token
+
+
+for address in DOWNLOADS:
+    api.on("GET", address)(download)

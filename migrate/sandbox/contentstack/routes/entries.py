@@ -48,7 +48,8 @@ def list_entries(call: Call) -> Json:
 
 @api.on("POST", ENTRIES, 201)
 def create_entry(call: Call) -> Json:
-    document = _editor(call).create(call.locale, call.payload("entry"))
+    editor, sent = _editor(call), call.payload("entry")
+    document = editor.create_master(sent) if call.flag("copy_to_master") else editor.create(call.locale, sent)
     return {"notice": "Entry created successfully.", "entry": _view(call, document)}
 
 
@@ -82,7 +83,7 @@ def delete_entry(call: Call) -> Json:
         locales = list(entry.documents)
     elif "entry" in call.body:
         locales = [call.stack.locale(code) for code in as_list(call.payload("entry").get("locales"))] or locales
-    _editor(call).remove(entry, locales)
+    _editor(call).delete(entry, locales)
     return {"notice": "Entry deleted successfully."}
 
 

@@ -82,7 +82,8 @@ class Models:
         sent = call.payload(self.key)
         editable = ("title", "description", "schema", *(("options", "field_rules") if self.is_type else ()))
         record = old | {key: sent[key] for key in editable if sent.get(key) is not None}
-        if errors := ModelChecker(call.stack, record, is_type=self.is_type, nesting=call.newer_api).faults():
+        checker = ModelChecker(call.stack, call.options, record, is_type=self.is_type, nesting=call.newer_api)
+        if errors := checker.faults():
             raise Refusal(422, failure, code, errors)
         fill_defaults(record["schema"])
         if record.get("options", {}).get("is_page"):

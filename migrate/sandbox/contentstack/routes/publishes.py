@@ -16,7 +16,13 @@ MAX_BULK_ITEMS = 10
 def single(action: str, noun: str, call: Call) -> Json:
     order = Order(call.stack, call.options, action, call.payload(noun), uids_allowed=False)
     locale = call.stack.locale(call.body.get("locale"))
-    item = Item(call.path["uid"], call.path.get("type"), locale, call.body.get("version"))
+    item = Item(
+        "entry" if noun == "entry" else "asset",
+        call.path["uid"],
+        call.path.get("type"),
+        locale,
+        call.body.get("version"),
+    )
     order.source(item)
     if order.breaks_rule(item):
         raise rule_refusal()
@@ -37,18 +43,35 @@ def bulk(action: str, call: Call) -> Json:
         if action == "publish":
             raise rule_refusal()
         raise Refusal(422, "Some entries cannot be published since they do not satisfy the required publish rules.")
-    job = order.new_job(call.body)
+    job = order.new_job(call.body) if call.newer_api else None
     order.enqueue(items, call.body.get("scheduled_at"), job)
     notice = f"Your bulk {action} request is in progress. Please check publish queue for more details."
-    return {"notice": notice, "job_id": job["uid"]}
+    return {"notice": notice, **({"job_id": job["uid"]} if job else {})}
+
+
+@api.on("POST", "/v3/taxonomies/publish")
+def publish_taxonomies(call: Call) -> Json:
+    """A taxonomy goes live whole, with the terms that it has when the job runs."""
+    if not call.options.taxonomy_publishing:
+        raise Refusal(403, "Taxonomy publishing is not part of your plan.")
+    if not call.newer_api:
+        raise bad_request("api_version", "should be 3.2.")
+    order = Order(call.stack, call.options, "publish", call.body, uids_allowed=False)
+    uids = [str(sent.get("uid")) if isinstance(sent, dict) else "" for sent in as_list(call.body.get("items"))]
+    if not uids or any(uid not in call.stack.taxonomies for uid in uids):
+        raise bad_request("items", "should each have the uid of a taxonomy.")
+    job = order.new_job(call.body)
+    items = [Item("taxonomy", uid, None, call.stack.master_locale, None) for uid in uids]
+    order.enqueue(items, call.body.get("scheduled_at"), job)
+    return {"notice": "Your taxonomy publish request is in progress.", "job_id": job["uid"]}
 
 
 def _item(call: Call, sent: Any, *, is_entry: bool) -> Item:
     needed = ("uid", "content_type") if is_entry else ("uid",)
     if not isinstance(sent, dict) or not all(isinstance(sent.get(key), str) for key in needed):
         raise bad_request("entries" if is_entry else "assets", f"should each have {' and '.join(needed)}.")
-    item = Item(sent["uid"], None, call.stack.locale(sent.get("locale")), sent.get("version"))
-    return replace(item, content_type=sent["content_type"]) if is_entry else item
+    item = Item("asset", sent["uid"], None, call.stack.locale(sent.get("locale")), sent.get("version"))
+    return replace(item, kind="entry", content_type=sent["content_type"]) if is_entry else item
 
 
 for verb in ("publish", "unpublish"):
@@ -60,6 +83,8 @@ for verb in ("publish", "unpublish"):
 def _job(call: Call) -> tuple[Json, list[Json]]:
     if not call.newer_api:
         raise bad_request("api_version", "should be 3.2.")
+    if call.options.job_needs_management_token and call.has_role:
+        raise Refusal(401, "You're not allowed in here unless you're logged in.", 105)
     if call.path["job"] not in call.stack.jobs:
         raise bad_request("job_id", "is not valid.")
     return call.stack.jobs[call.path["job"]]
@@ -69,7 +94,8 @@ def _job(call: Call) -> tuple[Json, list[Json]]:
 def get_job(call: Call) -> Json:
     job, rows = _job(call)
     outcomes = [row["publish_details"]["status"] for row in rows]
-    summary = {"success": outcomes.count("success"), "unsuccess": outcomes.count("failed"), "skip": 0, "approvals": 0}
+    summary = {"success": outcomes.count("success"), "unsuccess": outcomes.count("failed"), "skip": 0}
+    summary["approvals"] = sum(row["approval"] for row in rows)
     summary["total_processed"] = len(outcomes) - outcomes.count("pending")
     shown = {**job, "status": "in_progress" if "pending" in outcomes else "complete", "summary": summary}
     return {"job": shown} if call.options.job_status_wrapped else shown

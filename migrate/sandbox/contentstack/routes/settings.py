@@ -2,7 +2,7 @@
 
 import re
 
-from ..wire import Json, Refusal, created, new_uid, now
+from ..wire import Json, Refusal, bad_request, created, new_uid, now
 from .call import Api, Call
 
 api = Api()
@@ -38,6 +38,19 @@ def update_locale(call: Call) -> Json:
         record["fallback_locale"] = _fallback(call, code, sent)
     record |= {"name": sent.get("name") or record["name"], "updated_at": now(), "_version": record["_version"] + 1}
     return {"notice": "Language updated successfully.", "locale": record}
+
+
+@api.on("DELETE", "/v3/locales/{code}")
+def delete_locale(call: Call) -> Json:
+    stack = call.stack
+    code = stack.locale(call.path["code"])
+    if code == stack.master_locale or any(each["fallback_locale"] == code for each in stack.locales.values()):
+        raise _locale_refused("code", "is the master language, or the fallback of another.")
+    for table in stack.tables.values():
+        for entry in [entry for entry in table.entries.values() if code in entry.documents]:
+            table.remove(entry, code)
+    del stack.locales[code]
+    return {"notice": "Language removed successfully."}
 
 
 def _fallback(call: Call, code: str, sent: Json) -> str:
@@ -91,6 +104,37 @@ def delete_environment(call: Call) -> Json:
 @api.on("GET", "/v3/extensions")
 def list_extensions(call: Call) -> Json:
     return call.listed("extensions", call.stack.extensions.values())
+
+
+@api.on("POST", "/v3/extensions", 201)
+def add_extension(call: Call) -> Json:
+    sent = call.payload("extension")
+    errors = {key: ["is a required field."] for key in ("title", "type", "data_type") if not sent.get(key)}
+    if not (sent.get("src") or sent.get("srcdoc")):
+        errors["src"] = ["is a required field."]
+    if any(each.get("title") == sent.get("title") for each in call.stack.extensions.values()):
+        errors["title"] = ["is not unique."]
+    if errors:
+        raise Refusal(422, "Extension creation failed. Please try again.", 344, errors)
+    record = {
+        "tags": [],
+        "multiple": False,
+        **sent,
+        "config": {},
+        "uid": new_uid(),
+        **created(),
+        "ACL": {},
+        "_version": 1,
+    }
+    call.stack.extensions[record["uid"]] = record
+    return {"notice": "Extension created successfully.", "extension": record}
+
+
+@api.on("DELETE", "/v3/extensions/{uid}")
+def delete_extension(call: Call) -> Json:
+    if call.stack.extensions.pop(call.path["uid"], None) is None:
+        raise bad_request("uid", "is not valid.")
+    return {"notice": "Extension deleted successfully."}
 
 
 @api.on("GET", "/v3/workflows")

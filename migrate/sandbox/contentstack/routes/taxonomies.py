@@ -192,3 +192,14 @@ def list_ancestors(call: Call) -> Json:
 def list_descendants(call: Call) -> Json:
     taxonomy = _taxonomy(call)
     return call.listed("terms", (_view(taxonomy, term) for term in _descendants(taxonomy, _term(call))))
+
+
+@api.on("GET", "/_sandbox/terms/{taxonomy}")
+def get_live_terms(call: Call) -> Json:
+    """Stands in for the delivery API: the terms that a site's visitors get, or null."""
+    environment, taxonomy = call.stack.environment(call.params.get("environment")), _taxonomy(call)
+    if not environment:
+        raise _refused(400, "environment", "The environment is either invalid or does not exist.")
+    if not call.options.taxonomy_publishing:
+        return {"terms": list(taxonomy.terms.values())}
+    return {"terms": taxonomy.live.get((environment["uid"], call.locale))}
