@@ -100,6 +100,7 @@ class PublishSpec(Spec):
 
 class SiteSpec(Spec):
     losses: Literal["report", "fail"] = "report"
+    custom_assets: Literal["json", "media"] = "json"
     locales: dict[str, str]
     publish: PublishSpec = PublishSpec()
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from migrate.adapters.contentstack import Export
+from migrate.adapters.contentstack import Export, limit_problems
 from migrate.adapters.strapi.project import write_project
 from migrate.adapters.strapi.schema import read_model
 from migrate.errors import UsageError
@@ -13,6 +13,7 @@ from migrate.mapping import Survey, compile_mapping, derive, generate, load
 from migrate.mapping.builtin import LINK, TERM, TERMS
 from migrate.model.schema import Field, Kind
 from migrate.model.values import ASSETS, Ref, RichText
+from migrate.richtext import from_stored
 from migrate.sandbox.strapi import StrapiOptions, running
 from tests.mapping import helpers as h
 from tests.mapping.helpers import blocks, choice, entry, from_scratch, group, number, reference, rich, shape, text, zone
@@ -336,3 +337,41 @@ def test_edited_mappings_shape_the_schema(tmp_path):
 def test_mappings_that_describe_an_invalid_schema(tmp_path, body, field, message):
     with pytest.raises(UsageError, match=f"post.toml:{message}"):
         edited(tmp_path, body, field)
+
+
+def page_builder(width, *fields):
+    """Two zones and a component field, all of whose components hold `fields`."""
+    uids = [f"s.c{number}" for number in range(width)]
+    parts = [shape(uid, text("heading"), group("button", "ui.button"), *fields) for uid in uids]
+    page = h.strapi_type("page", zone("wide", *uids), zone("narrow", *uids[:2]), group("hero", uids[0]))
+    return h.strapi(page, *parts, shape("ui.button", text("label")))
+
+
+@pytest.mark.parametrize(("width", "inline"), [(22, False), (23, True), (60, True)])
+def test_only_a_zone_that_passes_the_limit_is_defined_in_place(tmp_path, width, inline):
+    schema = page_builder(width)
+    _, derived, mapping = from_scratch(tmp_path / "out", 1, schema)
+    fields = derived.types["page"].fields
+    assert {derived.shapes[name].reusable for name in fields["wide"].blocks.values()} == {not inline}
+    assert (fields["narrow"].blocks, fields["hero"].shape) == ({"c0": "s_c0", "c1": "s_c1"}, "s_c0")
+    assert derived.shapes["s_c0"].fields["button"].shape == "ui_button"
+    assert (limit_problems(derived), mapping.unmapped) == ([], ({}, {}))
+    assert h.outline(h.paired(tmp_path / "both", (derived, schema))[1]) == h.outline(mapping)
+
+
+def test_rich_texts_and_json_fields_past_a_type_s_limit_take_other_types(tmp_path):
+    _, derived, _ = from_scratch(tmp_path, 1, page_builder(60, rich("body", "blocks"), Field("data", Kind.JSON)))
+    kinds = [derived.shapes[name].fields for name in derived.types["page"].fields["wide"].blocks.values()]
+    assert {each["body"].form for each in kinds} == {"json-rte", "html"}
+    assert {each["data"].kind for each in kinds} == {Kind.JSON, Kind.TEXT}
+    assert limit_problems(derived) == []
+
+
+def test_blocks_that_would_pass_30_kb_as_a_json_rte_become_html(tmp_path):
+    def paragraphs(count):
+        return from_stored("blocks", [{"type": "paragraph", "children": [{"type": "text", "text": "Hi"}]}] * count)
+
+    schema = h.strapi(h.strapi_type("post", rich("short", "blocks"), rich("long", "blocks")))
+    assert len(paragraphs(400).source) < 30_000
+    _, derived, _ = from_scratch(tmp_path, 1, schema, [entry(h.POST, short=paragraphs(200), long=paragraphs(400))])
+    assert [derived.types["post"].fields[name].form for name in ("short", "long")] == ["json-rte", "html"]

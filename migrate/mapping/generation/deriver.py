@@ -242,7 +242,7 @@ class _Deriver:
                 f"no file in components/ maps `{original}`{wanted}.{suggest(preferred, files)} "
                 "Add one, or move the field to `ignore`."
             )
-        name = preferred if preferred in files else min(files, key=lambda each: (len(each), each))
+        name = preferred if preferred in files else min(files, key=self._plainness)
         if name in self._open:
             raise MappingProblem(f"`{original}` would contain itself, without end. Move this field to `ignore`.")
         if name == LINK.name:
@@ -258,6 +258,10 @@ class _Deriver:
             with self._problems.at(files[name].path, SIDE_KEYS[self._target]):
                 self._add_shape(name, fields, shape.label or names.label(names.short(name)))
         return name
+
+    def _plainness(self, name: str) -> tuple[bool, int, str]:
+        """A shape that is defined in place belongs to that one place, so a global field goes before it."""
+        return self._target == CONTENTSTACK and "." in name, len(name), name
 
     def _unnamed(self, place: str) -> str:
         return self._components.claim(place) if self._target == STRAPI else place

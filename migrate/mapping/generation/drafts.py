@@ -11,6 +11,10 @@ from migrate.mapping import names
 from migrate.model.sides import Pair
 
 _WIDTH = 116
+_CUSTOM_ASSETS = (
+    '# A custom asset field links to its file. With "json" its value crosses as it is, and links to nothing.',
+    'custom_assets = "media"',
+)
 
 
 @dataclass
@@ -53,10 +57,13 @@ def render(proposal: Proposal) -> dict[str, str]:
     return files
 
 
-def site_text(locales: Iterable[Pair[str]], environment: str, remarks: Iterable[str]) -> str:
+def site_text(
+    locales: Iterable[Pair[str]], environment: str, remarks: Iterable[str], *, has_custom_assets: bool
+) -> str:
     lines = [
         '# With "fail", an entry that would lose anything fails instead of arriving in part.',
         'losses = "report"',
+        *(_CUSTOM_ASSETS if has_custom_assets else ()),
         "",
         "[locales]  # Contentstack = Strapi",
         *(f"{_key(left)} = {_value(right)}" for left, right in locales),

@@ -13,6 +13,8 @@ from migrate.mapping.specs import CONTENTSTACK, SIDE_NAMES
 from migrate.model.schema import Schema
 from migrate.model.sides import BOTH, Pair, Side, other, pair
 
+_ASSET_JSON = "asset json"  # the form of a custom asset field
+
 
 @dataclass(frozen=True)
 class Generated:
@@ -32,8 +34,20 @@ def generate(source: Side | None, schemas: Pair[Schema | None], survey: Survey, 
         locales, remarks = propose_locales(source, schema, target, invent=True), []
     stack = schemas[CONTENTSTACK]
     environment = environment or next(iter(stack.environments if stack else ()), "production")
-    files = {"site.toml": site_text(locales, environment, remarks), **render(proposal)}
-    return Generated(files, [*remarks, *dict.fromkeys(proposal.notices)])
+    custom_assets = _custom_asset_fields(stack) if stack else []
+    if custom_assets:
+        proposal.notices.append(
+            f"Of the custom asset fields {listed(custom_assets)}, only the link to the file is carried. What their app "
+            "keeps beside it, such as a crop, stays in Contentstack; see custom_assets in site.toml."
+        )
+    site = site_text(locales, environment, remarks, has_custom_assets=bool(custom_assets))
+    return Generated({"site.toml": site, **render(proposal)}, [*remarks, *dict.fromkeys(proposal.notices)])
+
+
+def _custom_asset_fields(stack: Schema) -> list[str]:
+    holders = {name: each.fields for name, each in stack.types.items()}
+    holders |= {name: each.fields for name, each in stack.shapes.items()}
+    return [f"{name}.{each.name}" for name in holders for each in holders[name].values() if each.form == _ASSET_JSON]
 
 
 def _needed(schemas: Pair[Schema | None], side: Side) -> Schema:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from migrate.mapping import names
 from migrate.mapping.builtin import LINK, PLACEHOLDER, TERM, TITLE
 from migrate.mapping.coverage import listed
+from migrate.mapping.generation import fitting
 from migrate.mapping.generation.drafts import Draft, Line, Proposal
 from migrate.mapping.generation.survey import MAX_STRAYS, FieldFacts, Survey
 from migrate.mapping.scalars import text_of
@@ -41,6 +42,7 @@ class _Proposer:
         self._survey = survey
         self._proposal = Proposal()
         self._open: list[str] = []
+        self._surplus = fitting.surplus_fields(schema) if self._target == CONTENTSTACK else set()
         space = names.Namespace(names.folded, "-") if self._target == STRAPI else names.Namespace()
         wishes = {name: names.repaired_type(names.short(name), self._target) for name in schema.types}
         self._types = space.claim_all(wishes)
@@ -88,6 +90,7 @@ class _Proposer:
         fixed = [TITLE.name] if top and self._target == CONTENTSTACK else []
         wishes = {field.name: self._wish(field, top) for field in carried if field.name != title}
         granted = names.Namespace(names.field_key(self._target), taken=fixed).claim_all(wishes) | {title: TITLE.name}
+        inlined = self._inlined(draft, carried)
         for field in carried:
             if obstacle := self._obstacle(field):
                 draft.ignored[field.name] = obstacle
@@ -99,13 +102,25 @@ class _Proposer:
                 why = names.field_fault(plain, self._target) or f"`{plain}` is taken, or means something else there"
                 line.comments.append(f"Renamed: {why}.")
             if field.name != title:
-                self._shape_rule(draft, line, holder, field, top)
+                place = f"{draft.names[CONTENTSTACK]}.{granted[field.name]}" if field.name in inlined else ""
+                self._shape_rule(draft, line, holder, field, top, place)
+            if field.name in inlined and not _is_in_place(draft):
+                most = fitting.MOST_GLOBAL_FIELDS
+                line.comments.append(f"Defined in place, because Contentstack allows {most} global fields in one type.")
             draft.lines.append(line)
         for field in fields.values():
             if field.access == "hidden" and not field.inverse:
                 notice = f"`{field.name}` of `{holder}` cannot be carried: {field.hidden_because}."
                 draft.footnotes.append(notice)
                 self._proposal.notices.append(notice)
+
+    def _inlined(self, draft: Draft, fields: list[Field]) -> set[str]:
+        """The fields whose components do not become global fields."""
+        if self._target != CONTENTSTACK:
+            return set()
+        if _is_in_place(draft):  # a global field in here would count against the type around it
+            return {field.name for field in fields}
+        return fitting.fields_to_inline(field for field in fields if not self._obstacle(field))
 
     def _wish(self, field: Field, top: bool) -> str:
         name = names.repaired_field(field.name, self._target)
@@ -129,14 +144,16 @@ class _Proposer:
             return f"it is built on `{shape}`, which does not exist"
         return f"`{shape}` would contain itself" if shape in self._open else ""
 
-    def _shape_rule(self, draft: Draft, line: Line, holder: str, field: Field, top: bool) -> None:
-        """Add the options that the field needs."""
+    def _shape_rule(self, draft: Draft, line: Line, holder: str, field: Field, top: bool, place: str) -> None:
+        """Add the options that the field needs. Its components are defined in `place`, if that is a path."""
         facts = self._survey.fields[holder, field.name]
         if field.kind is Kind.GROUP:
-            self._component(field.shape, self._shapes[field.shape])
+            self._component(field.shape, place or self._shapes[field.shape])
+            if place:
+                line.options["component"] = place
             return
         if field.kind is Kind.BLOCKS:
-            line.options["blocks"] = self._blocks(draft, holder, field)
+            line.options["blocks"] = self._blocks(draft, holder, field, place)
             wrapped = not top
         elif field.kind in LINK_KINDS:
             if facts.several:
@@ -149,7 +166,7 @@ class _Proposer:
         if wrapped and self._target == STRAPI:
             line.options["component"] = self._components.claim(names.component_for(holder, field.name))
 
-    def _blocks(self, draft: Draft, holder: str, field: Field) -> dict[str, str]:
+    def _blocks(self, draft: Draft, holder: str, field: Field, place: str) -> dict[str, str]:
         usable = {}
         for kind, shape in field.blocks.items():
             if obstacle := self._shape_obstacle(shape):
@@ -158,10 +175,11 @@ class _Proposer:
             else:
                 usable[kind] = shape
         if self._target == CONTENTSTACK:
-            for shape in usable.values():
-                self._component(shape, self._shapes[shape])
             wishes = {uid: names.repaired_field(names.short(uid), CONTENTSTACK) for uid in usable}
-            return {kind: uid for uid, kind in names.Namespace().claim_all(wishes).items()}
+            kinds = names.Namespace().claim_all(wishes)
+            for uid, shape in usable.items():
+                self._component(shape, f"{place}.{kinds[uid]}" if place else self._shapes[shape])
+            return {kind: uid for uid, kind in kinds.items()}
         blocks: dict[str, str] = {}
         for kind, shape in usable.items():
             uid = self._shapes[shape]
@@ -194,6 +212,15 @@ class _Proposer:
                 line.comments.append(
                     "Text, because some values are too large for a JSON field or have keys it refuses."
                 )
+            elif facts.large_rich_text:
+                line.options["as"] = "html"
+                line.comments.append("HTML, because some values pass the 30 KB that a JSON RTE may be limited to.")
+            elif (holder, field.name) in self._surplus and field.kind is Kind.JSON:
+                line.options["as"] = "text"
+                line.comments.append(f"Text, because a type may have only {fitting.MOST_JSON_FIELDS} JSON fields.")
+            elif (holder, field.name) in self._surplus:
+                line.options["as"] = "html"
+                line.comments.append(f"HTML, because a type may have only {fitting.MOST_JSON_RTE_FIELDS} JSON RTEs.")
         elif field.kind is Kind.TEXT and field.form != "multiline" and not field.system:
             if reason := _needs_room(holder, field, facts):
                 line.options["as"] = "text"
@@ -221,6 +248,10 @@ class _Proposer:
                 line.comments.append("Strapi needs these values to start with a Latin letter and to differ as slugs.")
             if strays:
                 line.comments.append(f"Entries also hold values that the schema no longer lists: {listed(strays)}.")
+
+
+def _is_in_place(draft: Draft) -> bool:
+    return "." in draft.names[CONTENTSTACK]
 
 
 def _value_map(choices: list[str], strays: list[str]) -> dict[str, str]:

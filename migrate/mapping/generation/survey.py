@@ -15,6 +15,8 @@ from migrate.model.values import Fields, Group, Json, RichText, Single, as_list
 MAX_STRAYS = 100
 _INT32 = 2**31 - 1
 _JSON_FIELD_BYTES = 10_000
+_JSON_RTE_BYTES = 30_000  # on the plans that allow least
+_MOST_GROWTH = 8  # from blocks to a JSON RTE, in which every node has a uid; a character may take four bytes
 _UNFIT_KEY = re.compile(r'[{,]"(\$[^"]*|[^"]*\.[^"]*|PUSH|PULL|UPDATE|ADD|SUB)":')
 
 
@@ -26,6 +28,7 @@ class FieldFacts:
     several: bool = False  # a single field holds a list
     huge: bool = False  # a number passes 32 bits
     unfit_json: bool = False  # Contentstack's JSON fields would refuse a value
+    large_rich_text: bool = False  # as a JSON RTE, some plans of Contentstack would refuse a value
     strays: set[str | int | float] = field(default_factory=set)  # values that are not among the choices
     misfits: set[str] = field(default_factory=set)  # why its rich text will not fit blocks
 
@@ -65,6 +68,8 @@ class Survey:
                 self._add_item(item, fields[name], facts)
 
     def _add_item(self, item: Single, field: Field, facts: FieldFacts) -> None:
+        if isinstance(item, RichText) and item.form == "blocks":
+            facts.large_rich_text = facts.large_rich_text or _is_large(item)
         if isinstance(item, Group):
             if shape := self.schema.shapes.get(field.blocks.get(item.kind, field.shape)):
                 self._add_fields(shape.name, shape.fields, item.fields)
@@ -86,6 +91,23 @@ class Survey:
             facts.strays.add(item)
 
 
+def _is_large(blocks: RichText) -> bool:
+    if len(blocks.source) * _MOST_GROWTH < _JSON_RTE_BYTES:
+        return False
+    try:
+        converted = richtext.convert(blocks, "json-rte", Rehearsal())
+    except ItemError:
+        return False
+    return (
+        converted is not None
+        and len(_compact(richtext.to_stored(converted)).encode(errors="replace")) > _JSON_RTE_BYTES
+    )
+
+
+def _compact(data: object) -> str:
+    return json.dumps(data, ensure_ascii=False, separators=(",", ":"))
+
+
 def _is_unfit(data: object) -> bool:
-    text = json.dumps(data, ensure_ascii=False, separators=(",", ":"))
+    text = _compact(data)
     return len(text.encode(errors="replace")) > _JSON_FIELD_BYTES or bool(_UNFIT_KEY.search(text))
