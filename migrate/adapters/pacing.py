@@ -25,8 +25,9 @@ class RateLimits:
     _HEADROOM = 0.97
 
     def __init__(self, rates: Mapping[Budget, float], share: float = 1.0, follow_server: bool = True) -> None:
-        """A rate of 0 is no limit. With `follow_server`, an advertised limit replaces the given one."""
+        """A rate of 0 is no limit. With `follow_server`, the lowest advertised limit replaces the given one."""
         self._rates = dict(rates)
+        self._advertised: dict[Budget, int] = {}
         self._share = share
         self._follow_server = follow_server
         self._last_start = dict.fromkeys(rates, -math.inf)
@@ -52,7 +53,9 @@ class RateLimits:
     def observe(self, budget: Budget, seconds: float, headers: Mapping[str, str]) -> None:
         advertised = headers.get("x-ratelimit-limit", "").split(",")[0].strip()
         if self._follow_server and budget in self._rates and advertised.isdecimal() and int(advertised):
-            self._rates[budget] = int(advertised)
+            # Endpoints advertise different limits and some none, so only the lowest is safe for all.
+            lowest = min(int(advertised), self._advertised.get(budget, int(advertised)))
+            self._rates[budget] = self._advertised[budget] = lowest
 
 
 class LatencyCap:

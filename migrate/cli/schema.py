@@ -1,16 +1,18 @@
 from argparse import Namespace
 
 import anyio
-import structlog
 
 from migrate import mapping
-from migrate.adapters.contentstack import Export, limit_problems
+from migrate.adapters.contentstack import Export
 from migrate.adapters.strapi import write_project
 from migrate.cli.console import bulleted, say
 from migrate.errors import UsageError
 from migrate.project import Project
 
-log = structlog.get_logger()
+_PAST_LIMITS = (
+    "Change the mappings: ignore fields, give them another type with `as`, or define components in place, as a new "
+    "`init` does. If your plan allows more, use --apply --force."
+)
 
 
 def main(arguments: Namespace) -> int:
@@ -24,7 +26,7 @@ async def _to_strapi(project: Project, arguments: Namespace) -> None:
         raise UsageError(
             "Strapi takes its schema as files. Use --out DIR, with the folder of a Strapi project or a new one."
         )
-    async with project.contentstack() as source:
+    async with project.contentstack(project.mappings) as source:
         schema = mapping.derive(project.mappings, 0, await source.schema())
     files = write_project(schema, arguments.out, force=arguments.force)
     locales = [schema.default_locale, *(code for code in schema.locales if code != schema.default_locale)]
@@ -40,21 +42,25 @@ async def _to_strapi(project: Project, arguments: Namespace) -> None:
 
 
 async def _to_contentstack(project: Project, arguments: Namespace) -> None:
-    if arguments.out or arguments.force:
-        raise UsageError("--out and --force are for Strapi. Contentstack's model is created with --apply.")
+    if arguments.out:
+        raise UsageError("--out is for Strapi. Contentstack's model is created with --apply.")
     async with project.strapi() as source:
         schema = mapping.derive(project.mappings, 1, await source.schema())
-    warnings = limit_problems(schema)
     async with project.contentstack() as stack:
         if isinstance(stack, Export):
             raise UsageError("An export is read-only. Give [contentstack] a region or url in the config.")
-        # Plans raise these limits, so they are not ours to enforce; the stack refuses what it cannot take.
-        for warning in warnings if arguments.apply else ():
-            log.warning("the model passes a documented limit", limit=warning)
-        additions = await (stack.extend(schema) if arguments.apply else stack.missing(schema))
-    lines = bulleted("Past Contentstack's documented limits (your plan may allow more):", warnings)
-    lines += bulleted("Added:" if arguments.apply else "Would add:", additions) or ["The stack has all that is mapped."]
-    lines.append(
-        "Next: add --apply to create it." if additions and not arguments.apply else "Next: `cms-migrate check`."
-    )
+        plan = await stack.plan_extension(schema)
+        doubts = bulleted("The model passes Contentstack's known limits:", plan.doubts)
+        if arguments.apply and doubts and not arguments.force:
+            raise UsageError("\n".join([*doubts, f"Nothing was written. {_PAST_LIMITS}"]))
+        additions = await stack.extend(schema) if arguments.apply else plan.additions
+    lines = bulleted("Added:" if arguments.apply else "Would add:", additions) or ["The stack has all that is mapped."]
+    lines += doubts + bulleted("Not allowed on this branch:", plan.forbidden)
+    if arguments.apply or not additions:
+        lines.append("Next: `cms-migrate check`.")
+    elif doubts:
+        lines.append(f"Next: {_PAST_LIMITS}")
+    elif not plan.forbidden:
+        lines.append("Next: add --apply to create it.")
+    warnings = plan.doubts + plan.forbidden
     say(arguments, {"additions": additions, "applied": arguments.apply, "warnings": warnings}, lines)

@@ -12,7 +12,7 @@ from migrate.adapters.protocols import Source
 from migrate.errors import Rejected, UsageError
 from migrate.model.schema import Kind
 from migrate.model.values import ASSETS, Group, Json, Ref, RichText
-from migrate.sandbox.contentstack import Options, Stack, running
+from migrate.sandbox.contentstack import Options, Stack, load_export, running
 from tests.support.contentstack import CA, EN, FR, block, content, scanned, scanned_assets
 from tests.support.stack import StackApi, field
 
@@ -292,3 +292,51 @@ async def test_malformed_exports_are_read_or_refused_without_a_traceback(tmp_pat
             refused += 1
         put(tmp_path, {name: intact[name]})
     assert 0 < refused < 200
+
+
+def in_a_space(lists, chunks):
+    """An export whose assets lie in two spaces. `lists` and `chunks` are folders within a space."""
+    contents = {name: data for name, data in files().items() if not name.startswith("assets/")}
+    contents |= {"spaces/fields/fields.json": {"1": "absent.json"}, "spaces/asset_types/asset-types.json": {}}
+    for space, uid in (("am1", "a1"), ("am2", "am9")):
+        url = f"https://assets.example.com/spaces/{space}/assets/{uid}/f1/a.png"
+        asset = {"_uid": uid, "title": uid, "file_name": "a.png", "url": url, "parent_uid": f"{space}f", "locale": EN}
+        contents |= {
+            f"spaces/{space}/{lists}assets.json": {"1": "1-assets.json"},
+            f"spaces/{space}/{lists}folders.json": {"folders": [{"_uid": f"{space}f", "title": space}], "count": 1},
+            f"spaces/{space}/{chunks}1-assets.json": {"0": asset},
+            f"spaces/{space}/assets/files/{uid}/a.png": uid.encode(),
+        }
+    return contents
+
+
+@pytest.mark.parametrize(("lists", "chunks"), [("assets/", "assets/"), ("", ""), ("", "assets/")])
+async def test_assets_in_spaces_are_read_in_either_form(tmp_path, lists, chunks):
+    folder = put(tmp_path / "export", in_a_space(lists, chunks))
+    async with Export(folder, environment="production") as export:
+        assets = await scanned_assets(export)
+        assert [(each.id, each.filename, each.mime, each.folder, each.unavailable) for each in assets] == [
+            ("a1", "a.png", "image/png", "am1", ""),
+            ("am9", "a.png", "image/png", "am2", ""),
+        ]
+        for asset in assets:
+            await export.download(asset, tmp_path / "copy")
+            assert (tmp_path / "copy").read_text() == asset.id == export.asset_key(f"{asset.url}?width=5")
+    if lists == chunks:
+        with running(load_export(folder), Options(rate=0)) as server, StackApi(server.url) as api:
+            assert [api.http.get(each["url"]).text for each in api.assets()] == ["a1", "am9"]
+
+
+async def test_a_space_without_its_list_is_not_taken_for_empty(tmp_path):
+    contents = in_a_space("assets/", "assets/")
+    del contents["spaces/am2/assets/assets.json"], contents["spaces/am2/assets/1-assets.json"]
+    with pytest.raises(UsageError, match=r"am2/assets/assets\.json: it is missing"):
+        await everything(put(tmp_path, contents))
+
+
+async def test_a_localized_asset_in_an_export_arrives_as_its_master_and_names_the_rest(tmp_path):
+    contents = in_a_space("assets/", "assets/")
+    chunk = contents["spaces/am1/assets/1-assets.json"]
+    chunk["1"] = chunk["0"] | {"locale": FR, "title": "Autre"}
+    assets = (await everything(put(tmp_path, contents)))[1]
+    assert [(each.name, each.other_locales) for each in assets] == [("a1", (FR,)), ("am9", ())]

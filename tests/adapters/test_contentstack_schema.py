@@ -7,7 +7,7 @@ from msgspec.structs import replace as edit
 
 from migrate.adapters.contentstack import Export, limit_problems
 from migrate.adapters.contentstack.items import same_fields
-from migrate.errors import Unreachable
+from migrate.errors import Unreachable, UsageError
 from migrate.model.schema import ContentType, Field, Kind, Schema, Shape
 from migrate.model.values import ASSETS
 from migrate.sandbox.contentstack import Options, Stack, load_export, running
@@ -70,12 +70,12 @@ def assert_has_wanted(schema):
 
 async def test_an_empty_stack_gets_the_wanted_schema(server):
     async with connect(server, losing_answer("POST", "/content_types")) as stack:
-        missing = await stack.missing(WANTED)
+        missing = (await stack.plan_extension(WANTED)).additions
         assert {each.method for each in server.requests} == {"GET"}
         assert {"environment production", "content type post", "global field seo"} < set(missing)
         assert await stack.extend(WANTED) == missing
         assert_has_wanted(await stack.schema())
-        assert await stack.missing(WANTED) == await stack.extend(WANTED) == limit_problems(WANTED) == []
+        assert await stack.extend(WANTED) == limit_problems(WANTED) == []
 
 
 @pytest.mark.parametrize("allowed", [1, 4, 6, 8])
@@ -102,6 +102,62 @@ async def test_an_existing_type_only_gains_optional_fields(server):
         after = api.call("GET", "/content_types/post")["content_type"]["schema"]
         assert (after[:3], [each for each in after[3:] if each["mandatory"]]) == (before, [])
         assert api.entries("post")[0]["day"] == "Monday"
+
+
+@pytest.mark.parametrize("shared", [False, True])
+async def test_a_global_field_does_not_take_the_title_of_a_type(server, shared):
+    server.options.model_titles_shared = shared
+    wanted = replace(WANTED, shapes=WANTED.shapes | {"seo": replace(WANTED.shapes["seo"], label="Same")})
+    with StackApi(server.url) as api:
+        api.call("POST", "/global_fields", {"global_field": {"uid": "old", "title": "Same", "schema": [field("a")]}})
+        async with connect(server) as stack:
+            await stack.extend(wanted)
+        titles = [each["title"] for noun in ("content_types", "global_fields") for each in api.pages(f"/{noun}", noun)]
+    assert len(titles) == len(set(titles)) == 5
+
+
+@pytest.mark.parametrize("rejected", [False, True])
+async def test_json_fields_get_an_extension_only_where_the_stack_demands_one(server, rejected):
+    server.options.plain_json_field_rejected = rejected
+    inner = Shape("card", named(Field("more", Kind.JSON, "more")))
+    async with connect(server) as stack:
+        added = await stack.extend(replace(WANTED, shapes=WANTED.shapes | {"card": inner}))
+        await stack.extend(replace(WANTED, types=named(ContentType("late", inner.fields)), shapes={}))
+        assert (await stack.schema()).types["post"].fields["data"].kind is Kind.JSON
+    assert len(server.stack.extensions) == sum("custom field" in line for line in added) == rejected
+    with StackApi(server.url) as api:
+        assert api.create("late", {"title": "T", "more": {"a": 1}})["more"] == {"a": 1}
+
+
+async def test_the_plan_doubts_what_the_additions_would_make_of_the_stack_s_own_model(server):
+    def json_fields(*numbers):
+        return named(*(Field(f"data{number}", Kind.JSON) for number in numbers))
+
+    def model(*parts):
+        types = [part for part in parts if isinstance(part, ContentType)]
+        return Schema(named(*types), named(*(part for part in parts if part not in types)), {EN: None}, EN)
+
+    async with connect(server) as stack:
+        await stack.extend(model(ContentType("post", json_fields(*range(8))), ContentType("seo", {})))
+        plan = await stack.plan_extension(
+            model(ContentType("post", json_fields(8, 9, 10)), Shape("seo", named(text("a"))))
+        )
+        assert [doubt.split(";")[0].split(",")[0] for doubt in plan.doubts] == [
+            "post has 11 JSON fields",
+            "seo names both a content type and a global field",
+        ]
+        await stack.extend(model(ContentType("post", json_fields(8, 9, 10))))  # this stack allows it
+        assert (await stack.plan_extension(model(ContentType("post", json_fields(8, 9, 10))))).doubts == []
+
+
+async def test_a_branch_creates_an_environment_only_if_it_is_allowed_to(server):
+    server.stack.branch = "trial"
+    async with connect(server, branch="trial") as stack:
+        with pytest.raises(UsageError, match=r"environment production.*whole stack.*allow_stack_wide_writes"):
+            await stack.extend(WANTED)
+    assert {each.method for each in server.requests} == {"GET"}
+    async with connect(server, branch="trial", allow_stack_wide_writes=True) as stack:
+        assert "environment production" in await stack.extend(WANTED)
 
 
 def test_a_model_past_the_limits_is_named():

@@ -1,5 +1,6 @@
+from contextlib import nullcontext
+
 import anyio
-import httpx
 import pytest
 from msgspec.structs import replace
 
@@ -299,15 +300,57 @@ async def test_a_publish_rule_fails_one_entry_alone(server, api, queued, has_bul
     assert all(live(api, each, EN) == f"T{number}" for number, each in outcomes.items())
 
 
-async def test_publishing_is_confirmed_without_jobs_too(server, api):
-    server.options.publish_delay = 0.2
+@pytest.mark.parametrize("put_creates_master", [False, True])
+async def test_an_entry_of_another_locale_gets_its_master_copy(server, api, sink, put_creates_master):
+    server.options.create_in_locale_makes_master, server.options.put_creates_master = False, put_creates_master
+    document = await write(sink, None, {FR: local({"title": "Seul"})})
+    await write(sink, document, {EN: local({"title": "Late"}, AS_DRAFT), FR: local({"title": "Seul"})})
+    assert [(each["uid"], each["title"]) for each in api.entries("page")] == [(document.id, "Late")]
+    assert (live(api, document, EN), api.get("page", document.id, FR)["title"]) == ("Late", "Seul")
 
-    async def no_jobs(request, send):
-        return httpx.Response(404, json={}) if "/jobs/" in request.url.path else await send(request)
 
-    async with connect(server, no_jobs) as sink:
-        document = await sink.write(None, page({EN: local({"title": "T"}, AS_DRAFT)}), str)
-    assert live(api, document, EN) == "T"
+async def test_a_stack_that_ignores_copy_to_master_is_left_without_a_second_entry(server, api):
+    server.options.create_in_locale_makes_master = False
+
+    async def ignore(request, send):
+        request.url = request.url.copy_remove_param("copy_to_master")
+        return await send(request)
+
+    async with connect(server, ignore) as sink:
+        document = await write(sink, None, {FR: local({"title": "Seul"})})
+        with pytest.raises(Rejected, match="second entry"):
+            await write(sink, document, {EN: local({"title": "Late"}), FR: local({"title": "Seul"})})
+    assert (api.entries("page"), own_locales(api, document)) == ([], {FR})
+
+
+async def test_copies_that_the_stack_deletes_with_their_master_are_made_again(server, api, sink):
+    server.options.master_delete_removes_copies = True
+    french = {FR: local({"title": "Fr"}, AS_DRAFT)}
+    document, ids = await write(sink, None, {EN: local({"title": "En"})} | french), []
+    with pytest.raises(Rejected, match=f"deleted the whole entry.*links to {document.id}"):
+        await sink.write(document, page(french, document), ids.append)
+    assert [(each["uid"], each["title"]) for each in api.entries("page", FR)] == [(*ids, "Fr")]
+    assert api.published("page", *ids, FR)["title"] == "Fr"
+    with pytest.raises(Rejected, match="cannot hold an entry without one"):
+        await write(sink, None, {DE: local({"title": "Nur"})})
+
+
+@pytest.mark.parametrize("held", [False, True])
+async def test_a_value_that_the_trash_holds_is_refused_with_the_way_out(server, api, sink, held):
+    server.options.trash_holds_unique_values = held
+    api.delete("page", api.create("page", {"title": "Gone"})["uid"])
+    with pytest.raises(Rejected, match=r"not unique.*trash.*restore") if held else nullcontext():
+        await write(sink, None, {EN: local({"title": "Gone"})})
+    assert len(api.entries("page")) == (0 if held else 1)
+
+
+@pytest.mark.parametrize("small", [False, True])
+async def test_a_rich_text_over_30_kb_is_refused_with_the_way_out(server, api, sink, small):
+    server.options.small_json_rte_limit = small
+    rich = richtext.from_stored("json-rte", [{"type": "p", "attrs": {}, "children": [{"text": "x" * 40_000}]}])
+    with pytest.raises(Rejected, match=r'rich holds .* 40,\d+ bytes.*as = "html"') if small else nullcontext():
+        await write(sink, None, {EN: local({"title": "Long", "rich": rich})})
+    assert len(api.entries("page")) == (0 if small else 1)
 
 
 def asset_places(api):

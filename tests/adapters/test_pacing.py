@@ -73,6 +73,13 @@ async def test_a_share_of_an_advertised_limit(clock):
     assert busiest_second(await starts(limits, clock, ["write"] * 60)) == 5
 
 
+async def test_an_endpoint_with_a_higher_limit_does_not_speed_up_the_others(clock):
+    limits = RateLimits({"read": 10})
+    for advertised in ("200, 200", "100", "200"):
+        limits.observe("read", 0, {"x-ratelimit-limit": advertised})
+    assert 95 <= busiest_second(await starts(limits, clock, ["read"] * 300)) <= 100
+
+
 @pytest.mark.parametrize("advertised", ["", "0", "-1", "many"])
 async def test_a_senseless_advertised_limit_is_ignored(advertised):
     limits = RateLimits({"read": 10})

@@ -20,6 +20,8 @@ def furnish(api):
         api.add_locale(code, fallback)
     api.add_environment("production")
     api.add_environment("staging")
+    editor = {"title": "Editor", "type": "field", "data_type": "json", "srcdoc": "<p>"}
+    extension = api.call("POST", "/extensions", {"extension": editor})["extension"]["uid"]
     blocks = [
         block("offer", field("label"), field("price", "number", non_localizable=True)),
         block("note", field("text")),
@@ -31,7 +33,7 @@ def furnish(api):
             field("sku", non_localizable=True),
             field("rank", "number", max=100),
             field("image", "file"),
-            field("data", "json"),
+            field("data", "json", extension_uid=extension),
             field("rich", "json", field_metadata={"allow_json_rte": True}),
             field("related", "reference", reference_to=["page"], field_metadata={"ref_multiple": True}),
             field("seo", "group", schema=[field("summary"), field("keywords")]),
@@ -52,10 +54,10 @@ class Intercept(httpx.AsyncHTTPTransport):
         return await self._handle(request, super().handle_async_request)
 
 
-def connect(server, handle=None, attempts=8, **settings):
-    network = Network(attempts=attempts, first_delay=0.01, grace=0, transport=handle and (lambda: Intercept(handle)))
+def connect(server, handle=None, attempts=8, timeout=60, **settings):
+    network = Network(timeout, attempts, first_delay=0.01, grace=0, transport=handle and (lambda: Intercept(handle)))
     given = {"api_key": "sandbox", "token": "sandbox", "token_kind": "management", "environment": "production"}
-    return Contentstack(url=server.url, network=network, **given | settings)
+    return Contentstack(network=network, **{"url": server.url} | given | settings)
 
 
 def losing_answer(method, ending):

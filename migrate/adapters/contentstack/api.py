@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from typing import Any, Literal, TypeAlias
 from urllib.parse import quote, urlsplit
 
@@ -9,7 +11,7 @@ import msgspec
 
 from migrate.adapters.contentstack.records import Record, record, text, texts
 from migrate.adapters.http import Client, Network, Reply
-from migrate.adapters.pacing import Budget, RateLimits
+from migrate.adapters.pacing import Budget, Pacer, RateLimits
 from migrate.errors import AuthError, MigrateError, Rejected, UsageError
 
 TokenKind: TypeAlias = Literal["management", "authtoken", "oauth"]
@@ -68,10 +70,18 @@ class Api:
         if branch != "main":  # stacks whose plan has no branches refuse the header
             credentials["branch"] = branch
         self.limits = _Limits(rate, rate_share, urlsplit(url).hostname in ("127.0.0.1", "localhost", "::1"))
-        self.client = Client("Contentstack", url, credentials, self.limits, network)
         self.network = network
+        self.token_kind = token_kind
+        self.authtoken = token if token_kind == "authtoken" else ""
+        self.server_time = ""  # of its latest answer, in the form of its own timestamps; it is never ahead
+        self._credentials = credentials
+        self.client = self.new_client(url, self.limits)
         self._branch = branch
         self._secrets = [secret for secret in (token, api_key) if len(secret) > 8]
+
+    def new_client(self, url: str, pacer: Pacer) -> Client:
+        """A client that sends the credentials to `url`."""
+        return Client("Contentstack", url, self._credentials, pacer, self.network)
 
     async def get(self, path: str, params: Mapping[str, str] | None = None, **options: Any) -> Record:
         return await self.call("GET", path, params=params, **options)
@@ -79,11 +89,14 @@ class Api:
     async def call(self, method: str, path: str, **options: Any) -> Record:
         """Takes the options of `Client.request`. Raises Refusal unless the fault concerns the whole run."""
         reply = await self.client.request(method, f"/v3{path}", **options)
+        with suppress(ValueError):
+            self.server_time = f"{parsedate_to_datetime(reply.headers.get('date', '')):%Y-%m-%dT%H:%M:%S}.000Z"
         if not reply.ok:
-            raise self._error(reply)
+            raise self.error(reply)
         return record(reply.body)
 
-    def _error(self, reply: Reply) -> MigrateError:
+    def error(self, reply: Reply) -> MigrateError:
+        """What an answer that is no success means."""
         if 300 <= reply.status < 400:
             target = re.sub(r"(/v3/|[?#]).*", "", reply.headers.get("location", "another address"))
             return UsageError(

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
-from migrate.adapters.contentstack import items
+from migrate.adapters.contentstack import custom_assets, items
 from migrate.adapters.contentstack.api import Refusal, entries_route
 from migrate.adapters.contentstack.documents import Entry, Saved
 from migrate.adapters.contentstack.encode import Encoder
 from migrate.adapters.contentstack.entries import Entries
 from migrate.adapters.contentstack.records import Record, record, records, text, texts
+from migrate.adapters.contentstack.refusals import advice
 from migrate.adapters.contentstack.schema import MARKER
 from migrate.errors import OutcomeUnknown, Rejected
 from migrate.model.values import Fields
@@ -42,6 +43,12 @@ class Copies:
 
     async def reload(self) -> None:
         self.entry = await self._entries.read(self.entry.type, self.entry.uid)
+
+    def start_anew(self) -> str:
+        """Makes the next save a create, and gives the uid that the entry had."""
+        old_uid, self.entry = self.entry.uid, Entry(self.entry.type, "")
+        self._sent.clear()
+        return old_uid
 
     def content(self, stored: Record) -> Fields:
         decoded = self._entries.assembler.decode(self.entry.type, stored)
@@ -116,20 +123,15 @@ class Copies:
         if self._type.has_marker:
             body[MARKER] = self._marker
         is_new, previous = not entry.uid, self._copy(locale)
+        custom_assets.make_writable(
+            self._writable.values(), self.schema.shapes, body, previous or self._copy(self.master)
+        )
         affects_others = locale == self.master and self.master_affects_others
         try:
-            answer = await self._api.call(
-                "POST" if is_new else "PUT",
-                entries_route(entry.type) if is_new else entries_route(entry.type, entry.uid),
-                params={"locale": locale},
-                json={"entry": body},
-                repeatable=not is_new,
-            )
+            stored = await self._send(locale, body)
         except Refusal as refusal:
-            raise Rejected(f"Contentstack refused the entry in {locale}: {refusal.reason}") from None
-        stored = record(answer.get("entry"))
-        if not text(stored.get("uid")):
-            raise OutcomeUnknown("Contentstack's answer to a save holds no entry.")
+            reason = refusal.reason + advice(refusal.reason, body)
+            raise Rejected(f"Contentstack refused the entry in {locale}: {reason}") from None
         if is_new:
             entry.uid = stored["uid"]
             self._created(entry.uid)
@@ -143,6 +145,30 @@ class Copies:
             await self.reload()  # the server has passed the shared values on, in new versions
         elif is_new and locale != self.master:
             await self.reload()  # the server may have made a master copy too
+
+    async def _send(self, locale: str, body: Record) -> Record:
+        """Creates the entry, gives it its master copy, or saves any other copy."""
+        entry, params = self.entry, {"locale": locale}
+        makes_master = bool(entry.uid) and locale == self.master and locale not in entry.copies
+        if makes_master:
+            params, body = params | {"copy_to_master": "true"}, body | {"uid": entry.uid}
+        if entry.uid and not makes_master:
+            answer = await self._api.call(
+                "PUT", entries_route(entry.type, entry.uid), params=params, json={"entry": body}
+            )
+        else:
+            path = entries_route(entry.type)
+            answer = await self._api.call("POST", path, params=params, json={"entry": body}, repeatable=False)
+        stored = record(answer.get("entry"))
+        if not (uid := text(stored.get("uid"))):
+            raise OutcomeUnknown("Contentstack's answer to a save holds no entry.")
+        if makes_master and uid != entry.uid:
+            await self._api.call("DELETE", entries_route(entry.type, uid), params={"locale": locale})
+            raise Rejected(
+                f"Contentstack made a second entry instead of a copy in {locale}, and that was deleted again. "
+                f"Save the entry once in {locale} in Contentstack, then run again."
+            )
+        return stored
 
     async def remove(self, locale: str) -> None:
         """Never repeated: once its copy is gone, the same request could be taken to mean the fallback's."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from migrate import richtext
 from migrate.adapters.contentstack.records import Record, record
-from migrate.adapters.contentstack.schema import BARE, CUSTOM, LINK, SYS_ASSETS, TERM
+from migrate.adapters.contentstack.schema import ASSET_JSON, BARE, CUSTOM, LINK, SYS_ASSETS, TERM
 from migrate.errors import Rejected
 from migrate.model.schema import Field, Kind, Shape
 from migrate.model.values import ASSETS, Fields, Group, Json, Ref, RichText, Single, Value, as_list
@@ -33,7 +33,7 @@ class Encoder:
             return self._group(field.shape, Group({}))
         if field.form == "json-rte":
             return {"type": "doc", "attrs": {}, "children": [{"type": "p", "attrs": {}, "children": [{"text": ""}]}]}
-        if field.kind is Kind.JSON:
+        if field.kind is Kind.JSON or field.form == ASSET_JSON:
             return {}
         return "" if field.kind in (Kind.TEXT, Kind.RICH_TEXT) else None
 
@@ -72,6 +72,6 @@ def _link(field: Field, ref: Ref) -> Any:
     if ref.type == TERM:
         taxonomy, _, term = ref.id.partition("/")
         return {"taxonomy_uid": taxonomy, "term_uid": term}
-    if field.form == BARE or (field.kind is Kind.ASSET and field.form != CUSTOM):
+    if field.form == BARE or (field.kind is Kind.ASSET and field.form not in (CUSTOM, ASSET_JSON)):
         return ref.id
     return {"uid": ref.id, "_content_type_uid": SYS_ASSETS if ref.type == ASSETS else ref.type}

@@ -9,7 +9,6 @@ from migrate.adapters.contentstack.paging import Listing, SortedPages
 from migrate.adapters.contentstack.records import Record, record, records, whole
 from migrate.adapters.contentstack.schema import MARKER
 from migrate.errors import Unreachable
-from migrate.model.values import Ref
 from migrate.tasks import gather
 
 
@@ -44,25 +43,30 @@ class Entries:
     async def read(self, type_name: str, uid: str) -> Entry:
         """An entry that does not exist has no copies."""
         likely = await self._likely_locales(type_name, uid)
-        copies = await self._copies(type_name, uid, likely)
-        copies = copies or await self._copies(type_name, uid, [each for each in self._locales if each not in likely])
-        entry = self.assembler.entry(type_name, uid, copies)
+        found = await self._copies(type_name, [uid], likely)
+        found = found or await self._copies(type_name, [uid], [each for each in self._locales if each not in likely])
+        entry = self.assembler.entry(type_name, uid, found.get(uid, {}))
         await self.add_live_versions([entry])
         return entry
 
-    async def read_chain(self, ref: Ref, locale: str) -> Entry:
-        """Enough of an entry to tell which version one locale serves."""
-        copies = await self._copies(ref.type, ref.id, [locale])
-        copies = copies or await self._copies(ref.type, ref.id, self.assembler.schema.fallbacks(locale))
-        return self.assembler.entry(ref.type, ref.id, copies)
+    async def read_chains(self, type_name: str, uids: list[str], locale: str) -> dict[str, Entry]:
+        """Enough of a few entries to tell which version one locale serves."""
+        found = await self._copies(type_name, uids, [locale])
+        if falling_back := [uid for uid in uids if uid not in found]:
+            found |= await self._copies(type_name, falling_back, self.assembler.schema.fallbacks(locale))
+        return {uid: self.assembler.entry(type_name, uid, found.get(uid, {})) for uid in uids}
 
-    async def _copies(self, type_name: str, uid: str, locales: list[str]) -> dict[str, Record]:
-        """Lists are used even for one entry: they give the latest save for certain, and an empty one is a clear no."""
-        pages = await gather(lambda locale: self._listing(type_name, locale, {"uid": {"$in": [uid]}}).page(), locales)
-        found = [(locale, row) for locale, (rows, _) in zip(locales, pages, strict=True) for row in rows]
-        if any(row["uid"] != uid for _, row in found):
-            raise Unreachable("Contentstack answered with entries that were not asked for. Run again later.")
-        return {locale: row for locale, row in found if row.get("locale", locale) == locale}
+    async def _copies(self, type_name: str, uids: list[str], locales: list[str]) -> dict[str, dict[str, Record]]:
+        """By uid and locale. Even one entry is read from a list, which gives its latest save or a clear no."""
+        pages = await gather(lambda locale: self._listing(type_name, locale, {"uid": {"$in": uids}}).page(), locales)
+        found: dict[str, dict[str, Record]] = {}
+        for locale, (rows, _) in zip(locales, pages, strict=True):
+            for row in rows:
+                if row["uid"] not in uids:
+                    raise Unreachable("Contentstack answered with entries that were not asked for. Run again later.")
+                if row.get("locale", locale) == locale:
+                    found.setdefault(row["uid"], {})[locale] = row
+        return found
 
     async def add_live_versions(self, entries: Iterable[Entry]) -> None:
         lacking = [

@@ -20,7 +20,7 @@ from migrate.adapters.contentstack import assets, documents
 from migrate.adapters.contentstack.export_folder import ExportFolder
 from migrate.adapters.contentstack.records import Record, text, whole
 from migrate.adapters.contentstack.regions import REGIONS, asset_hosts_of, asset_uid
-from migrate.adapters.contentstack.schema import STAGE, TERM, read_schema
+from migrate.adapters.contentstack.schema import STAGE, TERM, CustomAssets, read_schema
 from migrate.adapters.http import Client, Network
 from migrate.adapters.pacing import RateLimits
 from migrate.adapters.protocols import Traits
@@ -43,6 +43,7 @@ class Export:
         *,
         environment: str,
         branch: str = "main",
+        custom_assets: CustomAssets = "media",
         system_fields: frozenset[str] = frozenset(),
         publish_newer_drafts: bool = False,
         download_missing_assets: bool = False,
@@ -51,6 +52,7 @@ class Export:
     ) -> None:
         self._folder = ExportFolder(path, branch)
         self._environment = environment
+        self._custom_assets = custom_assets
         self._system_fields = system_fields
         self._publish_newer_drafts = publish_newer_drafts
         self._download_missing = download_missing_assets
@@ -141,6 +143,7 @@ class Export:
             *self._locales(),
             self._environments.values(),
             has_taxonomies=folder.has_taxonomies(),
+            custom_assets=self._custom_assets,
         )
         for type_name in sorted(set(folder.entry_types()) - schema.types.keys()):
             log.warning("the export has entries of a content type that it does not define", type=type_name)
@@ -171,7 +174,7 @@ class Export:
 
     @cached_property
     def _folder_paths(self) -> dict[str, str]:
-        return assets.folder_paths(self._folder.listed("assets", "folders.json"))
+        return assets.folder_paths(self._folder.asset_folders())
 
     def _documents(self, type_name: str, only: str | None = None) -> Iterator[Document]:
         assembler = self._assembler
@@ -195,15 +198,16 @@ class Export:
 
     def _assets(self, only: str | None = None) -> Iterator[Asset]:
         for uid, copies in self._stored(ASSETS, only):
-            asset = assets.read_asset(copies[""], self._folder_paths)
+            locale = min(copies)  # the master's is "", and so comes first
+            asset = assets.read_asset(copies[locale], self._folder_paths, copies.keys() - {locale})
             if file := self._folder.asset_file(uid, asset.filename):
                 size = file.stat().st_size
                 unavailable = _TOO_LARGE if size > MAX_ASSET_BYTES else "" if size else _EMPTY
                 yield msgspec.structs.replace(asset, size=size, unavailable=unavailable)
             elif not self._download_missing:
-                yield msgspec.structs.replace(asset, unavailable=_MISSING)
+                yield msgspec.structs.replace(asset, unavailable=asset.unavailable or _MISSING)
             else:
-                yield asset if assets.has_address(copies[""]) else msgspec.structs.replace(asset, unavailable=_LOST)
+                yield asset if assets.has_address(copies[locale]) else msgspec.structs.replace(asset, unavailable=_LOST)
 
     def _stored(self, type_name: str, only: str | None = None) -> Iterator[tuple[str, dict[str, Record]]]:
         """Each uid with its records by locale."""
@@ -229,7 +233,9 @@ class Export:
         if type_name == ASSETS:
             for asset in self._folder.assets():
                 if not asset.get("is_dir"):
-                    add(asset["uid"], "", asset)
+                    locale = text(asset.get("locale"))
+                    is_master = not locale or locale == self._assembler.schema.default_locale
+                    add(asset["uid"], "" if is_master else locale, asset)
         elif type_name == TERM:
             for taxonomy, term in self._folder.terms():
                 add(f"{taxonomy}/{term['uid']}", "", term)

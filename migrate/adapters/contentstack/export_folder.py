@@ -1,7 +1,8 @@
-"""The files of an export, in either layout. Nothing outside the folder is ever opened."""
+"""The files of an export, in any of its layouts. Nothing outside the folder is ever opened."""
 
 import os
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -55,11 +56,24 @@ class ExportFolder:
         names = (type_name, locale, "versions", f"{uid}.json")
         return self.listed("entries", *names) if all(map(_is_name, names)) else []
 
+    @cached_property
+    def _asset_places(self) -> list[Path]:
+        """The folders that may list assets or hold their files. Each space lies in one of two forms."""
+        spaces = [path for path in self._children(self.root / "spaces") if path.is_dir()]
+        spaces = [space for space in spaces if space.name not in ("fields", "asset_types")]
+        return [self.root / "assets", *(place for space in spaces for place in (space / "assets", space))]
+
     def assets(self) -> Iterator[Record]:
-        index = self.root / "assets" / "assets.json"
-        has_chunks = any(path.name.endswith("-assets.json") for path in self._children(index.parent))
-        if not has_chunks and not os.path.lexists(index):
-            return
+        for place in self._asset_places:
+            yield from self._assets_in(place)
+
+    def _assets_in(self, place: Path) -> Iterator[Record]:
+        index = place / "assets.json"
+        has_chunks = any(path.name.endswith("-assets.json") for path in self._children(place))
+        if not os.path.lexists(index):
+            other_forms = (place.parent / "assets.json", place / "assets" / "assets.json")
+            if any(map(os.path.lexists, other_forms)) or not (has_chunks or self._children(place / "files")):
+                return
         content = self._load(index)
         if isinstance(content, dict) and any(isinstance(name, str) for name in content.values()):
             yield from self._chunks(index, content)
@@ -68,8 +82,13 @@ class ExportFolder:
         else:
             yield from self._records(index, content)
 
+    def asset_folders(self) -> Iterator[Record]:
+        for path in filter(os.path.lexists, (place / "folders.json" for place in self._asset_places)):
+            content = self._load(path)  # a space's is the API's whole answer
+            yield from self._records(path, record(content).get("folders", content))
+
     def asset_file(self, uid: str, filename: str) -> Path | None:
-        for folder in (self.root / "assets" / "files" / uid, self.root / "assets" / uid):
+        for folder in (*(place / "files" / uid for place in self._asset_places), self.root / "assets" / uid):
             if not (_is_name(uid) and self._is_inside(folder) and os.path.isdir(folder)):  # noqa: PTH112
                 continue
             files = [
@@ -120,12 +139,17 @@ class ExportFolder:
         for name in names.values():
             if not _is_name(name):
                 raise _broken(index, "it names something other than a file beside it")
-            yield from self._records(index.parent / name, self._load(index.parent / name))
+            # A space's index may lie one level above its chunks.
+            places = (index.parent / name, index.parent / "assets" / name)
+            chunk = next(filter(os.path.lexists, places), places[0])
+            yield from self._records(chunk, self._load(chunk))
 
     def _records(self, path: Path, content: Any) -> Iterator[Record]:
         """Files hold either a list of records or a map from uid to record."""
         if isinstance(content, dict) and all(isinstance(each, dict) for each in content.values()):
-            content = [each if text(each.get("uid")) else each | {"uid": key} for key, each in content.items()]
+            content = [_with_uid(each, key) for key, each in content.items()]
+        elif isinstance(content, list):
+            content = [_with_uid(each, "") if isinstance(each, dict) else each for each in content]
         if not isinstance(content, list) or sum(bool(text(each.get("uid"))) for each in records(content)) < len(
             content
         ):
@@ -160,6 +184,11 @@ class ExportFolder:
     def _require_inside(self, path: Path) -> None:
         if not self._is_inside(path):
             raise _broken(path, "it leads outside the export's folder")
+
+
+def _with_uid(stored: Record, key: str) -> Record:
+    """The records of a space may spell it `_uid`."""
+    return stored if text(stored.get("uid")) else stored | {"uid": text(stored.get("_uid")) or key}
 
 
 def _is_name(name: object) -> bool:

@@ -1,16 +1,18 @@
 """Adding to a stack what a wanted schema has and the stack lacks. Nothing that exists is changed or removed."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain, count
 
 import structlog
 
+from migrate.adapters.contentstack import json_fields
 from migrate.adapters.contentstack.api import NEWER_API, Api, Refusal, route
-from migrate.adapters.contentstack.definitions import MAX_LABEL, Definer, content_types, global_fields
+from migrate.adapters.contentstack.definitions import MAX_LABEL, Definer, content_types, global_fields, limit_problems
 from migrate.adapters.contentstack.paging import Listing
 from migrate.adapters.contentstack.records import Record, records, text
-from migrate.adapters.contentstack.schema import TERM
-from migrate.errors import Rejected
+from migrate.adapters.contentstack.schema import TERM, read_schema
+from migrate.errors import Rejected, UsageError
 from migrate.model.schema import ContentType, Schema, Shape
 
 log = structlog.get_logger()
@@ -28,22 +30,55 @@ class Step:
     is_new: bool
     adds: tuple[str, ...]  # for people
 
-    async def carry_out(self, api: Api) -> None:
+    async def send(self, api: Api) -> None:
         kind, own = route(f"{self.noun}s"), route(f"{self.noun}s", self.name)
         headers = NEWER_API if self.noun == "global_field" else None
         method, path = ("POST", kind) if self.is_new else ("PUT", own)
         try:
             await api.call(method, path, json={self.noun: self.body}, headers=headers)
-        except Refusal as refusal:
+        except Refusal:
             if not (self.is_new and await _exists(api, own)):  # else a repeated request met its own result
-                raise Rejected(
-                    f"Contentstack refused the {self.noun.replace('_', ' ')} {self.name}: {refusal.reason} "
-                    "Change the mapping and run again; what was added so far stays."
-                ) from None
+                raise
 
 
-async def plan(api: Api, wanted: Schema, environments: Iterable[str], taxonomies: Sequence[str]) -> list[Step]:
-    """In an order in which each step finds what it refers to."""
+@dataclass(frozen=True)
+class Plan:
+    steps: list[Step]
+    doubts: list[str]  # why most stacks would refuse a step; some plans allow more
+    forbidden: list[str]  # what the config does not let this branch write
+
+    @property
+    def additions(self) -> list[str]:
+        return [line for step in self.steps for line in step.adds]
+
+
+async def carry_out(api: Api, plan: Plan) -> list[str]:
+    """Names what it has added."""
+    if plan.forbidden:
+        raise UsageError("\n".join(["Nothing was written.", *plan.forbidden]))
+    additions, extension_uid = plan.additions, ""
+    for step in plan.steps:
+        try:
+            try:
+                await replace(step, body=json_fields.bound(step.body, extension_uid)).send(api)
+            except Refusal as refusal:
+                if extension_uid or not json_fields.may_be_cause(refusal, step.body):
+                    raise
+                extension_uid, is_new = await json_fields.ensure_extension(api)
+                additions += [f"custom field {json_fields.TITLE}, since this stack's JSON fields need one"] * is_new
+                await replace(step, body=json_fields.bound(step.body, extension_uid)).send(api)
+        except Refusal as refusal:
+            raise Rejected(
+                f"Contentstack refused the {step.noun.replace('_', ' ')} {step.name}: {refusal.reason} "
+                "Change the mapping and run again; what was added so far stays."
+            ) from None
+    return additions
+
+
+async def plan(
+    api: Api, wanted: Schema, environments: Iterable[str], taxonomies: Sequence[str], stack_wide_refusal: str
+) -> Plan:
+    """Its steps are in an order in which each finds what it refers to."""
 
     async def existing(noun: str, key: str) -> dict[str, Record]:
         listing = Listing(api, f"/{noun}s", f"{noun}s", headers=NEWER_API if noun == "global_field" else None)
@@ -55,24 +90,44 @@ async def plan(api: Api, wanted: Schema, environments: Iterable[str], taxonomies
         if name not in known:
             urls = [{"locale": wanted.default_locale, "url": ""}]
             steps.append(Step("environment", name, {"name": name, "urls": urls}, True, (f"environment {name}",)))
+    forbidden = [
+        f"The environment {step.name} is missing. {stack_wide_refusal}"
+        for step in steps
+        if step.noun == "environment" and stack_wide_refusal
+    ]
     if TERM in wanted.types and not taxonomies:
         log.warning("taxonomy fields are left out until the stack has a taxonomy; add them after the terms are written")
     types, shapes = await existing("content_type", "uid"), await existing("global_field", "uid")
     definer = Definer(wanted, taxonomies, types)
+    tolerated = _model_problems(types, shapes)  # the stack has taken these, so its plan allows them
     # Types may refer to each other, and global fields to types, so every new type starts as a stub.
     for model in content_types(wanted):
         if model.name not in types:
-            types[model.name] = _stub(model, definer, types)
+            types[model.name] = _stub(model, definer, [*types.values(), *shapes.values()])
             steps.append(Step("content_type", model.name, types[model.name], True, ()))
     for shape in global_fields(wanted):
         if shape.name in shapes:
             steps += _completed("global_field", shapes[shape.name], definer.fields(shape))
         else:
-            body = shapes[shape.name] = _heading(shape, shapes) | {"schema": definer.fields(shape)}
+            heading = _heading(shape, [*types.values(), *shapes.values()])
+            body = shapes[shape.name] = heading | {"schema": definer.fields(shape)}
             steps.append(Step("global_field", shape.name, body, True, (f"global field {shape.name}",)))
     for model in content_types(wanted):
         steps += _completed("content_type", types[model.name], definer.fields(model))
-    return steps
+    for step in steps:
+        if step.noun in ("content_type", "global_field"):
+            (types if step.noun == "content_type" else shapes)[step.name] = step.body
+    return Plan(steps, [each for each in _model_problems(types, shapes) if each not in tolerated], forbidden)
+
+
+def _model_problems(types: dict[str, Record], shapes: dict[str, Record]) -> list[str]:
+    """Of a stack's whole model, given as its content types and global fields by uid."""
+    schema = read_schema(types.values(), shapes.values(), {}, "", (), has_taxonomies=False)
+    clashes = [
+        f"{uid} names both a content type and a global field, which a stack may refuse. Rename one in the mappings."
+        for uid in sorted(types.keys() & shapes.keys())
+    ]
+    return limit_problems(schema) + clashes
 
 
 def _locales(wanted: Schema, known: dict[str, Record]) -> Iterator[Step]:
@@ -84,15 +139,16 @@ def _locales(wanted: Schema, known: dict[str, Record]) -> Iterator[Step]:
             yield Step("locale", code, body, True, (f"locale {code}, falling back to {fallback}",))
 
 
-def _heading(model: ContentType | Shape, siblings: dict[str, Record]) -> Record:
-    title = (model.label or model.name)[:MAX_LABEL]
-    if any(each.get("title") == title for each in siblings.values()):  # titles are unique too
-        title = f"{title} ({model.name})"[-MAX_LABEL:]
-    return {"uid": model.name, "title": title}
+def _heading(model: ContentType | Shape, others: list[Record]) -> Record:
+    """Titles are unique too, among content types and global fields together."""
+    label, taken = model.label or model.name, {text(each.get("title")).casefold() for each in others}
+    numbered = (f"{label} ({model.name} {number})"[-MAX_LABEL:] for number in count(2))
+    titles = chain([label[:MAX_LABEL], f"{label} ({model.name})"[-MAX_LABEL:]], numbered)
+    return {"uid": model.name, "title": next(title for title in titles if title.casefold() not in taken)}
 
 
-def _stub(model: ContentType, definer: Definer, siblings: dict[str, Record]) -> Record:
-    return _heading(model, siblings) | {
+def _stub(model: ContentType, definer: Definer, others: list[Record]) -> Record:
+    return _heading(model, others) | {
         "description": _STUB,
         "schema": [field for field in definer.fields(model) if field["uid"] == "title"],
         "options": {"title": "title", "sub_title": [], "singleton": model.singleton, "is_page": False},

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from migrate import richtext
 from migrate.adapters.contentstack.regions import asset_uid
+from migrate.adapters.contentstack.schema import TERM
 from migrate.model.schema import Field, Kind, Shape
 from migrate.model.values import ASSETS, Fields, Group, Ref, RichText, Single, Value, as_list, leaves
 
@@ -129,6 +130,11 @@ def with_shared(definitions: Mapping[str, Field], shapes: Mapping[str, Shape], f
         if value is not None:
             result[name] = value
     return result
+
+
+def taxonomies_in(fields: Fields) -> set[str]:
+    terms = (leaf for leaf in leaves(Group(fields)) if isinstance(leaf, Ref) and leaf.type == TERM)
+    return {term.id.partition("/")[0] for term in terms}
 
 
 def assets_in(fields: Fields) -> set[str]:

@@ -1,18 +1,24 @@
 """A live stack's assets and their folders."""
 
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import anyio
 
 from migrate.adapters.contentstack.api import Api, Refusal, route
-from migrate.adapters.contentstack.assets import folder_paths, normal, read_asset
-from migrate.adapters.contentstack.paging import Listing
+from migrate.adapters.contentstack.assets import QUARANTINED, SCAN_STATUS, folder_paths, normal, read_asset
+from migrate.adapters.contentstack.paging import Listing, SortedPages
+from migrate.adapters.contentstack.publish_queue import polls
 from migrate.adapters.contentstack.records import Record, record, text
 from migrate.adapters.http import Upload
-from migrate.errors import OutcomeUnknown, Rejected
+from migrate.errors import FileMissing, OutcomeUnknown, Rejected
 from migrate.model.document import Asset
+from migrate.tasks import gather
 
 _NOT_FOUND = 145
+WITH_SCAN_STATUS = {"include_asset_scan_status": "true"}
 
 
 class Library:
@@ -20,6 +26,9 @@ class Library:
         self._api = api
         self._paths: dict[str, str] | None = None  # of folders, by uid
         self._changing_folders = anyio.Lock()
+        self._localized: dict[str, list[str]] = {}  # by uid, the locales with a version of their own
+        self._may_scan = True  # until a file that was just uploaded shows no scan status
+        self._uploaded: set[str] = set()
 
     async def load_folders(self) -> dict[str, str]:
         listing = Listing(self._api, "/assets", "assets", {"include_folders": "true"}, {"is_dir": True})
@@ -33,16 +42,58 @@ class Library:
         if parent and parent not in paths:
             paths = await self.load_folders()
             paths.setdefault(parent, "")
-        return read_asset(stored, paths)
+        return read_asset(stored, paths, self._localized.get(text(stored.get("uid")), ()))
+
+    async def load_localized(self, locales: Iterable[str]) -> None:
+        """Finds the assets that have a version of their own in these locales."""
+        localized: dict[str, list[str]] = {}
+        for locale in locales:
+            listing = Listing(self._api, "/assets", "assets", {"locale": locale}, {"locale": locale})
+            try:
+                await listing.page(limit="1")
+            except Refusal:  # that a query may name the locale is not documented
+                listing = replace(listing, conditions={})
+            with closing(SortedPages(listing)) as pages:
+                while not pages.finished:
+                    for row in await pages.next():
+                        if row.get("locale") == locale:
+                            localized.setdefault(row["uid"], []).append(locale)
+        self._localized = localized
 
     async def stored(self, uid: str) -> Record | None:
         try:
-            body = await self._api.get(route("assets", uid), {"include_publish_details": "true"})
+            body = await self._api.get(route("assets", uid), {"include_publish_details": "true", **WITH_SCAN_STATUS})
         except Refusal as refusal:
             if refusal.status != 404 and refusal.code != _NOT_FOUND:
                 raise
             return None
         return record(body.get("asset"))
+
+    async def stored_by_uid(self, uids: list[str]) -> dict[str, Record]:
+        """A few assets with their publish records, in one request where the list honours its filter."""
+        listing = Listing(self._api, "/assets", "assets", {"include_publish_details": "true"}, {"uid": {"$in": uids}})
+        found = {row["uid"]: row for row in (await listing.page())[0]}
+        lacking = [uid for uid in uids if uid not in found]
+        return found | {uid: row for uid, row in zip(lacking, await gather(self.stored, lacking), strict=True) if row}
+
+    async def wait_for_scan(self, uid: str) -> bool:
+        """Whether there was a scan to wait for. Until its scan has passed, a file is neither served nor published."""
+        if not self._may_scan:
+            return False
+        stored = await self.stored(uid) or {}
+        was_pending = stored.get(SCAN_STATUS) == "pending"
+        if uid in self._uploaded and stored and not stored.get(SCAN_STATUS):
+            self._may_scan = False
+        if was_pending:
+            async for _ in polls(self._api):
+                if (stored := await self.stored(uid) or {}).get(SCAN_STATUS) != "pending":
+                    break
+        name = f'the asset "{text(stored.get("title"))}" ({uid})'
+        if stored.get(SCAN_STATUS) == "pending":
+            raise Rejected(f"Contentstack is still scanning {name}. Run again later.")
+        if stored.get(SCAN_STATUS) == "quarantined":
+            raise FileMissing(f"The file of {name} cannot be used. {QUARANTINED}")
+        return was_pending
 
     async def find(self, name: str) -> list[Asset]:
         rows = await Listing(self._api, "/assets", "assets", conditions={"title": normal(name)}).all()
@@ -73,6 +124,8 @@ class Library:
         stored = record(body.get("asset"))
         if not text(stored.get("uid")):
             raise OutcomeUnknown("Contentstack's answer to the upload names no asset.")
+        if self._may_scan:
+            self._uploaded.add(stored["uid"])
         # A form can neither empty a value nor carry a tag with a comma.
         if uid and any((stored.get(name) or None) != (value or None) for name, value in details.items()):
             return await self.save(uid, wanted, None)

@@ -5,17 +5,17 @@ There is no background task: whoever waits also dispatches, and the first of a b
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import anyio
 
 from migrate.adapters.contentstack.api import Api, Refusal
-from migrate.adapters.contentstack.documents import Saved, publish_rows
+from migrate.adapters.contentstack.documents import Entry, Saved, publish_rows
 from migrate.adapters.contentstack.library import Library
 from migrate.adapters.contentstack.orders import Courier, Order, Outcome
 from migrate.adapters.contentstack.records import Record, text, whole
-from migrate.errors import OutcomeUnknown
+from migrate.errors import FileMissing, OutcomeUnknown, Rejected
 from migrate.model.values import ASSETS, Ref
 from migrate.tasks import gather
 
@@ -69,10 +69,18 @@ class Publisher:
         finally:
             self._saves -= 1
 
-    async def entry(
-        self, action: Literal["publish", "unpublish"], ref: Ref, saved: Saved, locale: str, *, alone: bool = False
-    ) -> None:
-        await self._submit(Order(action, ref, saved, (locale,), tuple(self._destinations)), alone)
+    async def publish(self, entry: Entry, saved: Saved, locale: str, master: str) -> None:
+        falls_back = locale not in entry.copies
+        order = self._entry_order("publish", entry, saved, locale)
+        order = replace(order, may_localize=falls_back, unlisted=falls_back and master not in entry.copies)
+        # Only a single call is documented to honour a version other than the latest.
+        await self._submit(order, alone=saved != entry.latest(saved.locale))
+
+    async def unpublish(self, entry: Entry, saved: Saved, locale: str) -> None:
+        await self._submit(self._entry_order("unpublish", entry, saved, locale))
+
+    def _entry_order(self, action: Literal["publish", "unpublish"], entry: Entry, saved: Saved, locale: str) -> Order:
+        return Order(action, Ref(entry.type, entry.uid), saved, (locale,), tuple(self._destinations))
 
     def note_new_asset(self, uid: str) -> None:
         self._assets[uid] = _AssetState(settled=set())
@@ -109,6 +117,11 @@ class Publisher:
         self, uid: str, version: int, locales: Iterable[str], environments: tuple[str, ...]
     ) -> None:
         codes = sorted(locales)
+        if codes:
+            try:
+                await self._library.wait_for_scan(uid)
+            except FileMissing as error:  # the engine would take that kind of error for a file that the source lacks
+                raise Rejected(str(error)) from None
         parts = (tuple(codes[start : start + _BATCH]) for start in range(0, len(codes), _BATCH))
         orders = (Order("publish", Ref(ASSETS, uid), Saved("", version), part, environments) for part in parts)
         await gather(self._submit, orders)

@@ -13,7 +13,7 @@ REGIONS: dict[str, str] = {
 }
 
 # The host is not looked at: stacks are served through their owners' own domains too.
-_ASSET_PATH = re.compile(r"/v3/assets/[^/?#]+/(?P<uid>[\w-]+)/(?P<version>[^/?#]+)")
+_ASSET_PATH = re.compile(r"/(?:v3/assets/[^/?#]+|spaces/[^/?#]+/assets)/(?P<uid>[\w-]+)/(?P<version>[^/?#]+)")
 
 
 def asset_hosts_of(api_url: str) -> tuple[str, ...]:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from migrate.adapters.contentstack.records import Record, record, records, text, texts, whole
 from migrate.errors import UsageError
 from migrate.limits import MAX_NESTING
 from migrate.model.schema import ContentType, Field, Kind, Schema, Shape
 from migrate.model.values import ASSETS
+
+CustomAssets: TypeAlias = Literal["media", "json"]  # whether a custom asset field is read as a link or as its JSON
 
 MARKER = "strapi_document_id"
 LINK = "builtin:link"
@@ -19,6 +21,7 @@ SYS_ASSETS = "sys_assets"
 # Forms of links that are not written in the usual way.
 BARE = "bare"  # references of old stacks: uids without their type
 CUSTOM = "custom"  # a custom field's link to an entry or asset: in no list unless it is multiple
+ASSET_JSON = "asset json"  # a custom asset field: JSON that names an asset, with an app's own data beside it
 
 _LINK_SHAPE = Shape(
     LINK, {"title": Field("title", Kind.TEXT, "Title", "line"), "href": Field("href", Kind.TEXT, "URL", "line")}, "Link"
@@ -55,8 +58,9 @@ def read_schema(
     environments: Iterable[str],
     *,
     has_taxonomies: bool,
+    custom_assets: CustomAssets = "media",
 ) -> Schema:
-    reader = _Reader({_uid(each, "the global fields"): each for each in global_fields})
+    reader = _Reader({_uid(each, "the global fields"): each for each in global_fields}, custom_assets)
     by_uid = {_uid(each, "the content types"): each for each in content_types}
     types = {uid: reader.content_type(uid, by_uid[uid]) for uid in sorted(by_uid)}
     if has_taxonomies or reader.uses_terms:
@@ -69,7 +73,8 @@ def read_schema(
 
 
 class _Reader:
-    def __init__(self, global_fields: dict[str, Record]) -> None:
+    def __init__(self, global_fields: dict[str, Record], custom_assets: CustomAssets) -> None:
+        self._custom_assets = custom_assets
         self.shapes: dict[str, Shape] = {}
         self.uses_terms = False
         self._global_fields = global_fields
@@ -147,6 +152,8 @@ class _Reader:
                 return {"kind": Kind.DATE if metadata.get("hide_time") else Kind.DATETIME}
             case "json" if metadata.get("allow_json_rte") and not custom:
                 return {"kind": Kind.RICH_TEXT, "form": "json-rte", "targets": targets}
+            case "json" if metadata.get("is_asset"):
+                return {"kind": Kind.ASSET if self._custom_assets == "media" else Kind.JSON, "form": ASSET_JSON}
             case "file":
                 return {"kind": Kind.ASSET}
             case "reference":

@@ -12,6 +12,7 @@ from migrate.adapters.contentstack.orders import Courier
 from migrate.adapters.contentstack.publisher import Publisher
 from migrate.adapters.contentstack.schema import TERM
 from migrate.adapters.contentstack.source import StackSource
+from migrate.adapters.contentstack.taxonomy_publisher import TaxonomyPublisher
 from migrate.adapters.contentstack.terms import term_id
 from migrate.adapters.contentstack.writer import EntryWriter
 from migrate.errors import ItemError, Rejected, UsageError
@@ -21,6 +22,7 @@ from migrate.model.schema import Schema
 
 class Contentstack(StackSource):
     _publisher: Publisher | None = None
+    _taxonomy_publisher: TaxonomyPublisher | None = None
 
     async def check_access(self) -> list[str]:
         """The API tells a token nothing of its own rights, so only the environments can be checked."""
@@ -37,7 +39,7 @@ class Contentstack(StackSource):
         entries = await self._ready(wanted.type)
         schema = entries.assembler.schema
         if wanted.type == TERM:
-            return await self._terms.write(current, wanted, schema.default_locale, created)
+            return await self._write_term(current, wanted, created, idle)
         if unknown := sorted(wanted.locales.keys() - schema.locales.keys()):
             raise Rejected(f"Contentstack has no locale {unknown[0]}. Add it, or correct mappings/site.toml.")
         if problems := self._environment_problems():
@@ -49,8 +51,32 @@ class Contentstack(StackSource):
             raise Rejected("The entry was changed in Contentstack a moment ago, so it was left alone. Run again.")
         copies = Copies(entries, self._workflows, entry, wanted.marker, created)
         syncs_stage = entries.assembler.syncs_stage(wanted.type)
-        await EntryWriter(copies, self._publishing(entries), wanted, syncs_stage=syncs_stage).run()
+        publisher = self._publishing(entries)
+        await EntryWriter(copies, publisher, self._publish_own_taxonomy, wanted, syncs_stage=syncs_stage).run()
         return self._remember(entries, copies.entry)
+
+    async def _write_term(
+        self, current: Document | None, wanted: Document, created: Callable[[str], None], idle: Callable[[], None]
+    ) -> Document | None:
+        if self.stack_wide_refusal:
+            raise Rejected(self.stack_wide_refusal)
+        written = await self._terms.write(current, wanted, (await self.schema()).default_locale, created)
+        if term := written or current:
+            idle()
+            await (await self._publishing_taxonomies()).publish_change(term.id.partition("/")[0])
+        return written
+
+    async def _publish_own_taxonomy(self, taxonomy: str) -> None:
+        """A run may have ended between a term and its publish. An editor's taxonomy may hold unpublished edits."""
+        if self._terms.is_created_by_us(taxonomy) and not self.stack_wide_refusal:
+            await (await self._publishing_taxonomies()).ensure_published(taxonomy)
+
+    async def _publishing_taxonomies(self) -> TaxonomyPublisher:
+        locales = list((await self.schema()).locales)
+        if self._taxonomy_publisher is None:
+            environments = [name for name in self._destinations if name in self._environments.values()]
+            self._taxonomy_publisher = TaxonomyPublisher(self.api, environments, locales)
+        return self._taxonomy_publisher
 
     async def find(self, type_name: str, locale: str, version: Version, marker: str) -> list[str]:
         entries = await self._ready(type_name)
@@ -80,24 +106,20 @@ class Contentstack(StackSource):
     async def delete_asset(self, asset: Asset) -> None:
         await self._library.delete(asset.id)
 
-    async def missing(self, wanted: Schema) -> list[str]:
-        """What `extend` would add."""
-        return [line for step in await self._steps(wanted) for line in step.adds]
+    async def plan_extension(self, wanted: Schema) -> extension.Plan:
+        """What `extend` would add, and what stands in its way. It sends only reads."""
+        await self._opened()
+        taxonomies = await self._terms.taxonomies()
+        return await extension.plan(self.api, wanted, self._destinations, taxonomies, self.stack_wide_refusal)
 
     async def extend(self, wanted: Schema) -> list[str]:
         """Adds the locales, environments, global fields, content types and fields that are missing, and names them."""
-        steps = await self._steps(wanted)
+        plan = await self.plan_extension(wanted)
         try:
-            for step in steps:
-                await step.carry_out(self._api)
+            return await extension.carry_out(self.api, plan)
         finally:
-            self._entries = self._publisher = None
+            self._entries = self._publisher = self._taxonomy_publisher = None
             self._recent.clear()
-        return [line for step in steps for line in step.adds]
-
-    async def _steps(self, wanted: Schema) -> list[extension.Step]:
-        await self._opened()
-        return await extension.plan(self._api, wanted, self._destinations, await self._terms.taxonomies())
 
     async def _entry_behind(self, current: Document, entries: Entries) -> Entry:
         if current.unreadable:
@@ -117,7 +139,7 @@ class Contentstack(StackSource):
         if self._publisher is None:
             uids = {name: uid for uid, name in self._environments.items()}
             destinations = {name: uids[name] for name in self._destinations if name in uids}
-            self._publisher = Publisher(self._api, Courier(entries, self._library, uids), self._library, destinations)
+            self._publisher = Publisher(self.api, Courier(entries, self._library, uids), self._library, destinations)
         return self._publisher
 
 

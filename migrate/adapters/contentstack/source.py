@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -13,16 +14,17 @@ import anyio
 
 from migrate.adapters.contentstack import assets, documents
 from migrate.adapters.contentstack.api import NEWER_API, Api, Refusal, TokenKind
+from migrate.adapters.contentstack.downloads import Downloader
 from migrate.adapters.contentstack.entries import Entries
-from migrate.adapters.contentstack.library import Library
+from migrate.adapters.contentstack.library import WITH_SCAN_STATUS, Library
 from migrate.adapters.contentstack.paging import Listing, SortedPages
 from migrate.adapters.contentstack.records import Record, text
-from migrate.adapters.contentstack.regions import REGIONS, app_url_of, asset_hosts_of, asset_uid
-from migrate.adapters.contentstack.schema import STAGE, TERM, read_schema
+from migrate.adapters.contentstack.regions import REGIONS, app_url_of, asset_uid
+from migrate.adapters.contentstack.schema import STAGE, TERM, CustomAssets, read_schema
 from migrate.adapters.contentstack.terms import Terms
 from migrate.adapters.http import Network
 from migrate.adapters.protocols import Traits
-from migrate.errors import AuthError, UsageError
+from migrate.errors import AuthError, Rejected, UsageError
 from migrate.limits import MAX_DOCUMENT_BYTES, MIB
 from migrate.model.document import Asset, Document
 from migrate.model.schema import Schema
@@ -30,6 +32,10 @@ from migrate.model.values import ASSETS, Ref
 from migrate.tasks import gather
 
 _REMEMBERED = 256
+_STACK_WIDE = (
+    'Taxonomies and environments belong to the whole stack, so writing them from the branch "{}" changes every branch. '
+    "Use a spare stack, or set allow_stack_wide_writes = true under [contentstack] in the config."
+)
 
 
 class StackSource:
@@ -43,6 +49,8 @@ class StackSource:
         environment: str,
         also_publish_to: Sequence[str] = (),
         branch: str = "main",
+        allow_stack_wide_writes: bool = False,
+        custom_assets: CustomAssets = "media",
         system_fields: frozenset[str] = frozenset(),
         publish_newer_drafts: bool = False,
         rate: float | None = None,
@@ -52,15 +60,18 @@ class StackSource:
     ) -> None:
         url = url.strip().rstrip("/").removesuffix("/v3")
         self._api_key = api_key.strip()
-        self._api = Api(url, self._api_key, token.strip(), token_kind, branch, rate, rate_share, network)
+        self.api = Api(url, self._api_key, token.strip(), token_kind, branch, rate, rate_share, network)
         self._branch = branch
         self._environment = environment
         self._destinations = list(dict.fromkeys(filter(None, [environment, *also_publish_to])))
         self._system_fields = system_fields
         self._publish_newer_drafts = publish_newer_drafts
-        self._asset_hosts = [*asset_hosts_of(url), *asset_hosts]
-        self._library = Library(self._api)
-        self._terms = Terms(self._api)
+        self._custom_assets = custom_assets
+        self.downloader = Downloader(self.api, asset_hosts)
+        # Why taxonomies and environments may not be written; empty if they may.
+        self.stack_wide_refusal = "" if branch == "main" or allow_stack_wide_writes else _STACK_WIDE.format(branch)
+        self._library = Library(self.api)
+        self._terms = Terms(self.api)
         self._environments: dict[str, str] = {}  # names by uid
         self._workflows: list[Record] = []
         self._entries: Entries | None = None
@@ -74,19 +85,22 @@ class StackSource:
             strict_links=False,
             asset_fields=assets.ASSET_FIELDS,
             in_flight=64,
-            writes_per_second=self._api.limits.rate("write") or 100,
+            writes_per_second=self.api.limits.rate("write") or 100,
             separate_publish=True,
             checks_drafts=True,
             max_document_bytes=MAX_DOCUMENT_BYTES,
             max_asset_bytes=100 * MIB,
             grace=network.grace,
         )
+        if self.stack_wide_refusal:
+            self.traits = replace(self.traits, forbidden_types={TERM: self.stack_wide_refusal})
 
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, *error: object) -> None:
-        await self._api.client.__aexit__(*error)
+        await self.downloader.close()
+        await self.api.client.__aexit__(*error)
 
     async def schema(self) -> Schema:
         return (await self._opened()).assembler.schema
@@ -119,23 +133,34 @@ class StackSource:
 
     async def scan_assets(self) -> AsyncIterator[list[Asset]]:
         await self._library.load_folders()
-        with closing(SortedPages(Listing(self._api, "/assets", "assets"))) as pages:
+        knows_localized = False
+        with closing(SortedPages(Listing(self.api, "/assets", "assets", WITH_SCAN_STATUS))) as pages:
             while not pages.finished:
-                if page := [await self._library.asset(row) for row in await pages.next() if not row.get("is_dir")]:
-                    yield page
+                rows = [row for row in await pages.next() if not row.get("is_dir")]
+                if not knows_localized and any(map(assets.may_be_localized, rows)):
+                    schema = await self.schema()
+                    await self._library.load_localized(schema.locales.keys() - {schema.default_locale})
+                    knows_localized = True
+                if rows:
+                    yield [await self._library.asset(row) for row in rows]
 
     async def read_asset(self, asset_id: str) -> Asset | None:
         stored = await self._library.stored(asset_id)
         return await self._library.asset(stored) if stored else None
 
     async def download(self, asset: Asset, to: Path) -> None:
-        await self._api.client.download(asset.url, to, self._asset_hosts)
+        try:
+            await self.downloader.download(asset.url, to)
+        except Rejected:
+            if not await self._library.wait_for_scan(asset.id):
+                raise
+            await self.downloader.download(asset.url, to)
 
     def asset_key(self, url: str) -> str | None:
         return asset_uid(url)
 
     def admin_url(self, ref: Ref, locale: str) -> str:
-        if not (app := app_url_of(self._api.client.base_url)) or ref.type == TERM:
+        if not (app := app_url_of(self.api.client.base_url)) or ref.type == TERM:
             return ""
         page = f"assets/{ref.id}" if ref.type == ASSETS else f"content-type/{ref.type}/{locale}/entry/{ref.id}/edit"
         # Reports are stored and passed on, so the key is left for the HTML view to fill in.
@@ -184,7 +209,13 @@ class StackSource:
         self._environments = {each["uid"]: text(each.get("name")) for each in environments}
         master = min(masters, key=created.__getitem__)
         schema = read_schema(
-            types, global_fields, locales, master, self._environments.values(), has_taxonomies=bool(taxonomies)
+            types,
+            global_fields,
+            locales,
+            master,
+            self._environments.values(),
+            has_taxonomies=bool(taxonomies),
+            custom_assets=self._custom_assets,
         )
         self._workflows = await self._definitions("workflows") if STAGE in self._system_fields else []
         assembler = documents.Assembler(
@@ -194,15 +225,15 @@ class StackSource:
             documents.stage_names(self._workflows),
             self._publish_newer_drafts,
         )
-        return Entries(self._api, assembler)
+        return Entries(self.api, assembler)
 
     async def _definitions(
         self, kind: str, params: Mapping[str, str] | None = None, headers: Mapping[str, str] | None = None
     ) -> list[Record]:
         try:
-            return await Listing(self._api, f"/{kind}", kind, params or {}, headers=headers).all()
+            return await Listing(self.api, f"/{kind}", kind, params or {}, headers=headers).all()
         except Refusal as refusal:
             raise UsageError(
-                f"The {kind.replace('_', ' ')} could not be read from {self._api.client.base_url}. {refusal} "
+                f"The {kind.replace('_', ' ')} could not be read from {self.api.client.base_url}. {refusal} "
                 "Check the region or url under [contentstack] in the config, and the token's permissions."
             ) from None

@@ -13,6 +13,9 @@ from migrate.model.document import Document
 from migrate.model.values import Fields, Ref
 from migrate.tasks import gather
 
+# By this a later run knows a taxonomy that no editor has a say in publishing.
+_OUR_DESCRIPTION = "Created by cms-migrate."
+
 
 def term_id(fields: Fields) -> str:
     return f"{text(fields.get('taxonomy'))}/{text(fields.get('uid'))}"
@@ -22,17 +25,22 @@ class Terms:
     def __init__(self, api: Api) -> None:
         self._api = api
         self._known_taxonomies: set[str] = set()
+        self._created_by_us: set[str] = set()
         self._creating = anyio.Lock()
 
     async def taxonomies(self) -> list[str]:
         try:
-            uids = [each["uid"] for each in await Listing(self._api, "/taxonomies", "taxonomies").all()]
+            listed = await Listing(self._api, "/taxonomies", "taxonomies").all()
         except Refusal as refusal:
             if refusal.status not in (403, 404, 422):  # as plans without taxonomies answer
                 raise
             return []
-        self._known_taxonomies.update(uids)
-        return sorted(uids)
+        self._known_taxonomies.update(each["uid"] for each in listed)
+        self._created_by_us.update(each["uid"] for each in listed if each.get("description") == _OUR_DESCRIPTION)
+        return sorted(each["uid"] for each in listed)
+
+    def is_created_by_us(self, taxonomy: str) -> bool:
+        return taxonomy in self._created_by_us
 
     async def pages(self, locale: str) -> AsyncIterator[list[Document]]:
         taxonomies = sorted(each["uid"] for each in await Listing(self._api, "/taxonomies", "taxonomies").all())
@@ -87,8 +95,9 @@ class Terms:
             if uid in self._known_taxonomies or uid in await self.taxonomies():
                 return
             try:
-                name = uid.replace("_", " ").title()
-                await self._api.call("POST", "/taxonomies", json={"taxonomy": {"uid": uid, "name": name}})
+                taxonomy = {"uid": uid, "name": uid.replace("_", " ").title(), "description": _OUR_DESCRIPTION}
+                await self._api.call("POST", "/taxonomies", json={"taxonomy": taxonomy})
+                self._created_by_us.add(uid)
             except Refusal:
                 if uid not in await self.taxonomies():  # else a repeated request met its own result
                     raise

@@ -14,12 +14,12 @@ from anyio.abc import TaskGroup
 
 from migrate.adapters.contentstack.copies import Copies
 from migrate.adapters.contentstack.documents import Saved
-from migrate.adapters.contentstack.items import assets_in, same_fields
+from migrate.adapters.contentstack.items import assets_in, same_fields, taxonomies_in
 from migrate.adapters.contentstack.publisher import Publisher
 from migrate.adapters.contentstack.schema import STAGE
 from migrate.errors import ItemError, OutcomeUnknown, Rejected
 from migrate.model.document import Document
-from migrate.model.values import Fields, Ref
+from migrate.model.values import Fields
 from migrate.tasks import gather, task_group
 
 
@@ -34,7 +34,16 @@ class _Goal:
 
 
 class EntryWriter:
-    def __init__(self, copies: Copies, publisher: Publisher, wanted: Document, *, syncs_stage: bool) -> None:
+    def __init__(
+        self,
+        copies: Copies,
+        publisher: Publisher,
+        publish_taxonomy: Callable[[str], Awaitable[None]],
+        wanted: Document,
+        *,
+        syncs_stage: bool,
+    ) -> None:
+        self._publish_taxonomy = publish_taxonomy
         self._copies = copies
         self._publisher = publisher
         self._master = copies.master
@@ -66,6 +75,8 @@ class EntryWriter:
             return
         if kept or await self._save_first():
             await self._remove_copies()
+            if not self._copies.entry.copies:
+                await self._make_again()
             async with self._publishing() as start:
                 await self._save_what_goes_live(start)
                 for locale in self._drafts:
@@ -116,6 +127,19 @@ class EntryWriter:
                 await copies.remove(locale)
         if doomed:
             await copies.reload()
+
+    async def _make_again(self) -> None:
+        """The stack took every copy away with the master. An entry that it had before must not stay deleted."""
+        cause = (
+            f"Contentstack deleted the whole entry with its copy in {self._master}, so this stack cannot hold an entry "
+            f"without one. Give the entry content in {self._master} at the source."
+        )
+        if not self._drafts_before:
+            raise Rejected(cause)
+        old_uid = self._copies.start_anew()
+        if not await self._save_first():
+            raise Rejected(f"{cause} Restore {old_uid} from the trash.")
+        self._errors.append(Rejected(f"{cause} It was made again under a new uid; links to {old_uid} need mending."))
 
     async def _save_what_goes_live(self, start: Callable[[Saved, _Goal], None]) -> None:
         for locale in dict.fromkeys([*self._drafts, *self._published]):
@@ -240,11 +264,10 @@ class EntryWriter:
                 f"The entry was saved but cannot be published in {goal.locale}, since a mandatory field is empty. "
                 "Fill it in at the source, or give it a default in the mapping."
             )
-        # Assets go first: once the entry is live, no later run would think of them.
+        # Assets and taxonomies go first: once the entry is live, no later run would think of them.
         await gather(self._publish_asset, sorted(goal.new_assets))
-        entry = self._copies.entry
-        is_older = saved != entry.latest(saved.locale)  # only a single call is documented to honour the version
-        await self._publisher.entry("publish", Ref(entry.type, entry.uid), saved, goal.locale, alone=is_older)
+        await gather(self._publish_taxonomy, sorted(taxonomies_in(goal.fields)))
+        await self._publisher.publish(self._copies.entry, saved, goal.locale, self._master)
         self._copies.entry.live[goal.locale] = saved
         self._needs_reload |= saved.locale != goal.locale  # some stacks make a copy of published fallback content
 
@@ -255,7 +278,7 @@ class EntryWriter:
         entry = self._copies.entry
         chain = [locale, *self._copies.schema.fallbacks(locale)]
         source = next((each for each in chain if each in entry.copies), next(iter(entry.copies)))
-        await self._publisher.entry("unpublish", Ref(entry.type, entry.uid), entry.latest(source), locale)
+        await self._publisher.unpublish(entry, entry.latest(source), locale)
         self._copies.entry.live.pop(locale, None)
 
     @contextmanager
