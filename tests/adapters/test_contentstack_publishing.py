@@ -176,3 +176,11 @@ async def test_a_branch_writes_terms_only_if_it_is_allowed_to(server, api, on):
         assert any(each.method != "GET" for each in server.requests) == on
         await publish(sink, None, "Entries belong to the branch")
     assert list(api.published_terms("topic")) == (["new"] if on else ["art"])
+
+
+async def test_the_higher_limit_of_taxonomies_does_not_set_the_pace_for_the_rest(server, api):
+    server.options.rate = 100
+    async with connect(server) as sink:
+        await sink.write(None, term("art"), str)
+        assert api.send("GET", "/taxonomies").headers["x-ratelimit-limit"] == "200"
+        assert [sink.api.limits.rate(budget) for budget in ("read", "write")] == [100, 100]

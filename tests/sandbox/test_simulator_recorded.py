@@ -3,33 +3,18 @@
 import json
 import re
 from collections import Counter
+from pathlib import Path
 
 import contentstack_management
 import pytest
 
 from migrate.sandbox.contentstack import PublishRule, load_export
+from tests.support.recordings import differences, replay_selftest
 from tests.support.stack import field, reset
 
 # Releases, bulk stage changes, and importing or localizing taxonomies.
 NOT_SIMULATED = re.compile(r"/bulk/(release|workflow|jobs/cs-)|/taxonomies/(import|.*(/locales|\?locale=))")
-FREE_FORM = ("field_metadata", "roles")  # echoes of the request, and the recorded stack's own roles
 NESTING = {"api_version": "3.2"}
-
-
-def differences(recorded, ours, path=""):
-    if type(recorded) is not type(ours):
-        return [f"{path}: {ours!r} is unlike {recorded!r}"]
-    if isinstance(recorded, list):
-        if bool(recorded) != bool(ours):
-            return [f"{path}: {len(ours)} items against {len(recorded)}"]
-        return [found for pair in zip(recorded, ours, strict=False) for found in differences(*pair, f"{path}[]")]
-    if isinstance(recorded, dict):
-        found = [f"{path}.{key} is on one side only" for key in recorded.keys() ^ ours.keys()]
-        for key in recorded.keys() & ours.keys() - set(FREE_FORM):
-            found += differences(recorded[key], ours[key], f"{path}.{key}")
-        return found
-    exact = path in (".notice", ".error_code", ".error_message") or path.startswith(".errors")
-    return [f"{path}: {ours!r} is not {recorded!r}"] if exact and ours != recorded else []
 
 
 def prepare(server, api, exchange):
@@ -104,6 +89,11 @@ def test_agrees_with_recorded_exchanges(samples, server, client):
         if found or response.status_code != exchange["status"]:
             disagreements.append((exchange["method"], exchange["path"], response.status_code, found))
     assert disagreements == []
+
+
+@pytest.mark.parametrize("path", sorted(Path(__file__).parent.glob("selftests/*.json")), ids=lambda path: path.stem)
+def test_agrees_with_selftests_of_live_stacks(path):
+    assert replay_selftest(json.loads(path.read_text())) == []
 
 
 def test_vendor_sdk_creates_localizes_publishes_and_uploads(server, client, tmp_path, monkeypatch):

@@ -47,6 +47,9 @@ class _Limits(RateLimits):
             self._rates = dict.fromkeys(self._rates, 0)
         self._undecided = False
         super().observe(budget, seconds, headers)
+        # Terms advertise a higher limit than entries, and uploads none. No known plan has more writes than reads.
+        if "read" in self._advertised and "write" in self._advertised:
+            self._rates["write"] = min(self._advertised["read"], self._advertised["write"])
 
 
 class Api:
@@ -77,7 +80,7 @@ class Api:
         self._credentials = credentials
         self.client = self.new_client(url, self.limits)
         self._branch = branch
-        self._secrets = [secret for secret in (token, api_key) if len(secret) > 8]
+        self.secrets = (token, api_key)
 
     def new_client(self, url: str, pacer: Pacer) -> Client:
         """A client that sends the credentials to `url`."""
@@ -129,7 +132,7 @@ class Api:
         body = record(reply.body)
         faults = [f"{name}: {' '.join(texts(said)) or said}" for name, said in record(body.get("errors")).items()]
         reason = " ".join([text(body.get("error_message")) or f"HTTP {reply.status}.", *faults])
-        for secret in self._secrets:
+        for secret in (secret for secret in self.secrets if len(secret) > 8):
             reason = reason.replace(secret, "***")
         return reason[:1000]
 
