@@ -70,4 +70,4 @@ def _lines(outcome: selftest.Outcome) -> list[str]:
 
 def _line(finding: selftest.Finding) -> str:
     answer = {True: "yes", False: "no", None: "not known"}[finding.observed]
-    return f"{finding.name}: {answer}. {finding.statement}." + (f"\n      {finding.meaning}" if finding.meaning else "")
+    return f"{finding.statement}: {answer} ({finding.name})" + (f"\n      {finding.meaning}" if finding.meaning else "")

@@ -49,7 +49,7 @@ async def preview(connect: Connect) -> tuple[list[str], list[str]]:
         leftovers = ownership.described(await ownership.find(stack.api, closed))
     name = f"{ownership.PREFIX}_*"
     things = {
-        "content_types": f"content types {name}, at most 3 at a time, with about 45 entries",
+        "content_types": f"content types {name}, at most 2 at a time, with about 40 entries",
         "global_fields": f"global fields {name}",
         "extensions": f'custom fields titled "{ownership.LABEL} ..."',
         "assets": f"4 small assets {name}.txt",

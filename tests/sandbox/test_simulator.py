@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from migrate.errors import UsageError
-from migrate.sandbox.contentstack import UNKNOWNS, Options, Stack, load_export, running, serve
+from migrate.sandbox.contentstack import SWITCHES, Options, Stack, load_export, running, serve
 from tests.support.stack import StackApi, field, reset
 
 
@@ -222,5 +222,5 @@ def test_a_signal_stops_it_cleanly(tmp_path, monkeypatch, number):
 
 def test_the_manual_lists_every_switch_with_its_default():
     manual = (Path(__file__).parents[2] / "docs/simulator.md").read_text()
-    rows = [f"| `{name}` | {'on' if getattr(Options(), name) else 'off'} |" for name in UNKNOWNS]
+    rows = [f"| `{name}` | {'on' if getattr(Options(), name) else 'off'} |" for name in SWITCHES]
     assert [row for row in rows if row not in manual] == []
