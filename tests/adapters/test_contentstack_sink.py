@@ -182,6 +182,13 @@ async def test_served_and_linked_locales_are_not_localized(server, api, sink):
     assert (own_locales(api, document), live(api, document, CA)) == ({EN, FR}, None)
 
 
+async def test_served_content_goes_off_the_site_before_the_master_that_lists_it_goes(api, sink):
+    french = {FR: local({"title": "Fr"})}
+    served = {EN: local({"title": "En"}), CA: local({"title": "Fr"}, AS_DRAFT, "served")}
+    document = await write(sink, await write(sink, None, french | served), french)
+    assert live(api, document, CA) is None
+
+
 async def test_an_unknown_published_version_is_left_live(api, sink):
     document = await write(sink, None, {EN: local({"title": "Live"}, AS_DRAFT)})
     await write(sink, document, {EN: Localization(Version({"title": "Next"}), published_unknown=True)})

@@ -10,21 +10,23 @@ FREE_FORM = ("field_metadata", "roles")  # echoes of the request, and the record
 NOT_REPLAYED = "round_trip"
 
 
-def differences(recorded, ours, path=""):
-    """Where two answers differ in shape, in the words of a notice or an error, or in an entry's version or locale."""
+def differences(recorded, ours, path="", exact_keys=()):
+    """Where two answers differ in shape, in the words of a notice or an error, or in the values of `exact_keys`."""
     if type(recorded) is not type(ours):
         return [f"{path}: {ours!r} is unlike {recorded!r}"]
     if isinstance(recorded, list):
         if bool(recorded) != bool(ours):
             return [f"{path}: {len(ours)} items against {len(recorded)}"]
-        return [found for pair in zip(recorded, ours, strict=False) for found in differences(*pair, f"{path}[]")]
+        return [
+            found for pair in zip(recorded, ours, strict=False) for found in differences(*pair, f"{path}[]", exact_keys)
+        ]
     if isinstance(recorded, dict):
         found = [f"{path}.{key} is on one side only" for key in recorded.keys() ^ ours.keys()]
         for key in recorded.keys() & ours.keys() - set(FREE_FORM):
-            found += differences(recorded[key], ours[key], f"{path}.{key}")
+            found += differences(recorded[key], ours[key], f"{path}.{key}", exact_keys)
         return found
     exact = path in (".notice", ".error_code", ".error_message") or path.startswith(".errors")
-    exact |= path.startswith((".entry", ".entries")) and path.endswith(("._version", ".version", ".locale"))
+    exact |= path.rpartition(".")[2] in exact_keys
     return [f"{path}: {ours!r} is not {recorded!r}"] if exact and ours != recorded else []
 
 
@@ -47,7 +49,7 @@ def replay_selftest(recording):
         for exchange in (each for each in recording["exchanges"] if not each["check"].startswith(NOT_REPLAYED)):
             response = _send(api, _with_our_ids(exchange, ids), as_user)
             ours = response.json() if response.content else None
-            found = differences(exchange["response"], ours)
+            found = differences(exchange["response"], ours, exact_keys=("_version", "version", "locale"))
             if found or response.status_code != exchange["status"]:
                 disagreements.append((exchange["check"], exchange["method"], response.status_code, found))
             if exchange["method"] == "POST":

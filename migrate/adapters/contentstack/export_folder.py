@@ -59,8 +59,8 @@ class ExportFolder:
     @cached_property
     def _asset_places(self) -> list[Path]:
         """The folders that may list assets or hold their files. Each space lies in one of two forms."""
-        spaces = [path for path in self._children(self.root / "spaces") if path.is_dir()]
-        spaces = [space for space in spaces if space.name not in ("fields", "asset_types")]
+        found = self._children(self.root / "spaces") or self._children(self._boundary / "spaces")
+        spaces = [path for path in found if path.is_dir() and path.name not in ("fields", "asset_types")]
         return [self.root / "assets", *(place for space in spaces for place in (space / "assets", space))]
 
     def assets(self) -> Iterator[Record]:

@@ -16,12 +16,12 @@ from migrate.errors import AuthError, Rejected
 log = structlog.get_logger()
 
 _LOCALES_PER_CALL = 10
-_NO_SUCH_FEATURE = re.compile(r"\bplan\b|not enabled|feature", re.IGNORECASE)
+_NO_SUCH_FEATURE = re.compile(r"\bplan\b|feature|not (enabled|available|supported)", re.IGNORECASE)
 
 
 def lacks_feature(status: int, reason: str) -> bool:
-    """Whether a refusal means that the stack does not publish taxonomies at all."""
-    return status == 404 or bool(_NO_SUCH_FEATURE.search(reason))
+    """Whether a refusal means that the stack does not publish taxonomies at all. Its wording is not documented."""
+    return status in (403, 404) or bool(_NO_SUCH_FEATURE.search(reason))
 
 
 class TaxonomyPublisher:
@@ -63,10 +63,12 @@ class TaxonomyPublisher:
             body = {"locales": locales, "environments": self._environments, "items": [{"uid": taxonomy}]}
             try:
                 answer = await self._api.call("POST", "/taxonomies/publish", json=body, headers=NEWER_API)
+            except AuthError:  # the token has just written a term
+                return "the token may not publish taxonomies."
             except Refusal as refusal:
                 if not lacks_feature(refusal.status, refusal.reason):
                     return refusal.reason
-                log.info("this stack does not publish taxonomies", answer=refusal.reason)
+                log.warning("taxonomies are not published, since the stack does not offer that", answer=refusal.reason)
                 self._has_feature = False
             else:
                 if reason := await self._await_job(text(answer.get("job_id")), taxonomy):

@@ -123,7 +123,10 @@ class EntryWriter:
             with self._noting_errors():
                 # Whether removing a copy also takes it off the site is not documented.
                 live = copies.entry.live
-                await gather(self._unpublish, [each for each in live if locale in (each, live[each].locale)])
+                affected = {each for each in live if locale in (each, live[each].locale)}
+                if locale == self._master:  # it alone lists the publishes of fallback content
+                    affected |= self._no_longer_live() - copies.entry.copies.keys()
+                await gather(self._unpublish, sorted(affected))
                 await copies.remove(locale)
         if doomed:
             await copies.reload()
@@ -231,18 +234,22 @@ class EntryWriter:
     @asynccontextmanager
     async def _publishing(self) -> AsyncIterator[Callable[[Saved, _Goal], None]]:
         """Publishes beside the saves, so that the wait for a bulk call holds none of them up."""
-        entry = self._copies.entry
         self._goals = {
             locale: _Goal(locale, fields, assets_in(fields) - self._live_assets(locale))
             for locale, fields in self._published.items()
             if not self._is_live(locale, fields)
         }
         async with task_group() as group:
-            for locale in entry.live.keys() - self._published.keys():
-                each = self._wanted.get(locale)
-                if not (each and (each.published_unknown or each.inherited == "linked")):
-                    self._start(group, locale, _Goal(locale, {}, set()), partial(self._unpublish, locale))
+            for locale in self._no_longer_live():
+                self._start(group, locale, _Goal(locale, {}, set()), partial(self._unpublish, locale))
             yield lambda saved, goal: self._start(group, saved.locale, goal, partial(self._publish, saved, goal))
+
+    def _no_longer_live(self) -> set[str]:
+        """The locales that are live and are not to be."""
+        left_alone = {
+            code for code, each in self._wanted.items() if each.published_unknown or each.inherited == "linked"
+        }
+        return self._copies.entry.live.keys() - self._published.keys() - left_alone
 
     def _start(self, group: TaskGroup, source: str, goal: _Goal, work: Callable[[], Awaitable[None]]) -> None:
         async def run() -> None:
@@ -266,7 +273,8 @@ class EntryWriter:
             )
         # Assets and taxonomies go first: once the entry is live, no later run would think of them.
         await gather(self._publish_asset, sorted(goal.new_assets))
-        await gather(self._publish_taxonomy, sorted(taxonomies_in(goal.fields)))
+        if goal.locale not in self._copies.entry.live:
+            await gather(self._publish_taxonomy, sorted(taxonomies_in(goal.fields)))
         await self._publisher.publish(self._copies.entry, saved, goal.locale, self._master)
         self._copies.entry.live[goal.locale] = saved
         self._needs_reload |= saved.locale != goal.locale  # some stacks make a copy of published fallback content
