@@ -48,6 +48,7 @@ class ContentstackConfig(_Table):
     url: Url | None = None
     export: str | None = Field(default=None, min_length=1)
     branch: str = Field(default="main", min_length=1)
+    allow_stack_wide_writes: bool = False
     rate: float | None = Field(None, ge=0)
     rate_share: float = Field(1.0, gt=0, le=1)
     asset_hosts: list[Host] = []

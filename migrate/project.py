@@ -65,11 +65,13 @@ class Project:
         settings = self.config.contentstack
         environment = files.environment if files else environment
         system_fields = files.system_fields[0] if files else frozenset()
+        custom_assets = files.site.custom_assets if files else "media"
         if settings.export is not None:
             return Export(
                 self.folder / Path(settings.export).expanduser(),
                 environment=environment,
                 branch=settings.branch,
+                custom_assets=custom_assets,
                 system_fields=system_fields,
                 publish_newer_drafts=settings.publish_newer_drafts,
                 download_missing_assets=settings.download_missing_assets,
@@ -86,6 +88,8 @@ class Project:
             environment=environment,
             also_publish_to=files.also if files else (),
             branch=settings.branch,
+            allow_stack_wide_writes=settings.allow_stack_wide_writes,
+            custom_assets=custom_assets,
             system_fields=system_fields,
             publish_newer_drafts=settings.publish_newer_drafts,
             rate=settings.rate,

@@ -10,8 +10,8 @@ Glossary
 Errors are those of `migrate.errors`: an ItemError concerns one document or asset, any other ends the run.
 """
 
-from collections.abc import AsyncIterator, Callable, Collection
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
@@ -33,6 +33,7 @@ class Traits:
     max_document_bytes: int | None = None  # of one version as JSON
     max_asset_bytes: int | None = None
     grace: float = 0.0  # seconds in which a small write may still land after its sender has gone
+    forbidden_types: Mapping[str, str] = field(default_factory=dict)  # that may not be written, each with the reason
 
 
 @runtime_checkable

@@ -125,10 +125,14 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("schema", "make the mapped content model for one side")
     add("--to", choices=_SIDES, required=True)
     add("--out", type=Path, metavar="DIR", help="for Strapi: write under DIR/src/")
-    add("--force", action="store_true", help="for Strapi: replace schema files that differ")
+    add("--force", action="store_true", help="replace Strapi's schema files that differ; pass Contentstack's limits")
     add("--apply", action="store_true", help="for Contentstack: create what is missing")
 
     command("check", "test credentials, locales and mappings against both systems")
+
+    add = command("selftest", "try our assumptions on the Contentstack stack, with content of its own")
+    add("--apply", action="store_true", help="do it, instead of listing what it would write")
+    add("--save", type=Path, metavar="FILE", help="save the exchanges, without secrets, for a bug report")
 
     add = command("plan", "show what would change, without writing", _narrowing, _reporting, _guards)
     add("--to", choices=_SIDES, help="one way; default both")

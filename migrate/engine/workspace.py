@@ -204,6 +204,9 @@ class Workspace:
             if self.policy.to != side:
                 seen = replace(case, base=Base()) if self.policy.compare else case
                 losses |= dict.fromkeys(inspection.unmapped_values(seen, self.world, side, self.mapping.unmapped[side]))
+                asset = self.stage.asset(side, case.refs[side].id) if case.refs[side].type == ASSETS else None
+                for locale in asset.other_locales if asset else ():
+                    losses[Note("An asset's localized file and texts are not carried", locale=locale)] = None
         conflicts = plan.findings.conflicts
         return replace_item(
             self.item(case.refs, actual),

@@ -57,4 +57,5 @@ class Asset(Struct, frozen=True, omit_defaults=True):
     folder: str = ""  # a path with slashes
     updated_at: str = ""
     unavailable: str = ""  # why its bytes cannot be had, and what would help
+    other_locales: tuple[str, ...] = ()  # those that have a file or texts of their own, which are not carried
     details: dict[str, Any] = {}  # the side's own record, where its rich text embeds a copy

@@ -255,6 +255,8 @@ def refuse_if_unfit(work: Workspace, planned: Planned, item: Item) -> None:
         )
     for side in planned.written:
         content_type = planned.case.rule.types[side]
+        if reason := work.traits[side].forbidden_types.get(content_type.name):
+            raise Halted(replace(item, error=reason))
         if content_type.singleton and not planned.actual[side]:
             taken = work.stage.ids(side, content_type.name)
             if taken or not work.stage.claim(f"single {side}", content_type.name, planned.case.key):
