@@ -10,8 +10,8 @@ Glossary
 Errors are those of `migrate.errors`: an ItemError concerns one document or asset, any other ends the run.
 """
 
-from collections.abc import AsyncIterator, Callable, Collection
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
@@ -34,6 +34,7 @@ class Traits:
     max_asset_bytes: int | None = None
     grace: float = 0.0  # seconds in which a small write may still land after its sender has gone
     takes_chosen_id: bool = False  # a create is made under `chosen_id`, so repeating it cannot make a second copy
+    forbidden_types: Mapping[str, str] = field(default_factory=dict)  # that may not be written, each with the reason
 
 
 @runtime_checkable
