@@ -133,7 +133,8 @@ class Client:
 
         429s, 5xx and broken answers are retried; a 500 that persists is returned, since bad data causes those.
         A request that is not `repeatable` raises OutcomeUnknown instead, once the server may have acted on it.
-        With `expects_error`, a 500 is an answer like any other. With `takes_any_body`, so is a success that is never JSON.
+        With `expects_error`, a 500 is an answer like any other.
+        With `takes_any_body`, a success that is still not JSON at the last try is returned, without a body.
         """
         spend = budget or ("read" if method == "GET" else "upload" if upload else "write")
         sent_headers = {**self._credentials, **(headers or {})}

@@ -46,6 +46,7 @@ async def _to_contentstack(project: Project, arguments: Namespace) -> None:
         raise UsageError("--out is for Strapi. Contentstack's model is created with --apply.")
     async with project.strapi() as source:
         schema = mapping.derive(project.mappings, 1, await source.schema())
+        notices = source.notices()
     async with project.contentstack() as stack:
         if isinstance(stack, Export):
             raise UsageError("An export is read-only. Give [contentstack] a region or url in the config.")
@@ -55,6 +56,7 @@ async def _to_contentstack(project: Project, arguments: Namespace) -> None:
             raise UsageError("\n".join([*doubts, f"Nothing was written. {_PAST_LIMITS}"]))
         additions = await stack.extend(schema) if arguments.apply else plan.additions
     lines = bulleted("Added:" if arguments.apply else "Would add:", additions) or ["The stack has all that is mapped."]
+    lines += notices
     lines += doubts + bulleted("Not allowed on this branch:", plan.forbidden)
     if arguments.apply or not additions:
         lines.append("Next: `cms-migrate check`.")

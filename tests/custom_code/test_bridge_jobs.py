@@ -1,6 +1,7 @@
 """What only the bridge can do: conditional writes, folders, original dates, and taking over from REST."""
 
 import json
+from datetime import datetime
 
 import httpx
 import pytest
@@ -103,6 +104,15 @@ def test_a_file_s_new_description_is_not_overwritten(bridge):
     )
     bridge.cli("sync", intercept=editor)
     assert bridge.sql("SELECT alternative_text FROM files") == [("Theirs",)]
+
+
+def test_a_new_entry_keeps_its_original_s_creation_date(bridge):
+    entry = bridge.stack.create("memo", {"title": "Memo"})
+    bridge.stack.update("memo", entry["uid"], {"title": "Note"}, "fr")
+    bridge.stack.publish("memo", entry["uid"])
+    bridge.keep_only("memo").cli("sync").expect(0)
+    original = round(datetime.fromisoformat(entry["created_at"]).timestamp() * 1000)
+    assert bridge.sql("SELECT created_at, updated_at > created_at FROM memos") == [(original, 1)] * 3
 
 
 def folders_in_strapi(project):

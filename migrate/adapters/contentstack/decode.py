@@ -112,6 +112,11 @@ def _instant(raw: Any) -> Single | None:
     return moment.replace(tzinfo=None).isoformat(timespec="milliseconds") + "Z"
 
 
+def instant_or_nothing(raw: Any) -> str:
+    value = _instant(raw)
+    return value if isinstance(value, str) and _NORMAL_INSTANT.fullmatch(value) else ""
+
+
 def _date(raw: Any) -> Single | None:
     value = _instant(raw)
     return value.removesuffix(_MIDNIGHT) if isinstance(value, str) else value

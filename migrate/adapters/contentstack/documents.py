@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from migrate.adapters.contentstack.decode import Decoders, FieldsDecoder
+from migrate.adapters.contentstack.decode import Decoders, FieldsDecoder, instant_or_nothing
 from migrate.adapters.contentstack.records import Record, record, records, text, whole
 from migrate.adapters.contentstack.schema import MARKER, STAGE, TERM
 from migrate.errors import ItemError, UsageError
@@ -115,7 +115,7 @@ class Assembler:
         except (ValueError, ItemError, RecursionError) as error:
             reason = "it is nested too deeply" if isinstance(error, RecursionError) else str(error).rstrip(".")
             return Document(entry.type, entry.uid, {}, unreadable=f"The entry cannot be read: {reason}.")
-        return Document(entry.type, entry.uid, locales, self.marker(entry))
+        return Document(entry.type, entry.uid, locales, self.marker(entry), created_at=_created_at(entry))
 
     def marker(self, entry: Entry) -> str:
         if not self.schema.types[entry.type].has_marker:
@@ -150,6 +150,11 @@ class Assembler:
         if self.syncs_stage(type_name):
             stored = {**stored, STAGE: self.stage(latest)}
         return Version(self.decode(type_name, stored), text(stored.get("updated_at")))
+
+
+def _created_at(entry: Entry) -> str:
+    """That of its oldest copy; empty if none has a date that can be read."""
+    return min(filter(None, (instant_or_nothing(copy.get("created_at")) for copy in entry.copies.values())), default="")
 
 
 def publish_rows(stored: Record) -> list[Record]:

@@ -207,6 +207,8 @@ class _Proposer:
             if field.kind is Kind.NUMBER and (facts.huge or field.form == "biginteger"):
                 line.options["as"] = "string"
                 line.comments.append("Text, because Contentstack's numbers may not keep such large values exact.")
+            elif field.form == "html":
+                line.options["as"] = "html"
             elif facts.unfit_json:
                 line.options["as"] = "text"
                 line.comments.append(
