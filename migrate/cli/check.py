@@ -33,12 +33,13 @@ async def _check(project: Project) -> tuple[list[str], list[str]]:
     mapped = [[file.spec.names[side] for file in files.types] for side in (0, 1)]
     stack: Schema | None = None
     server: Schema | None = None
+    of_strapi: list[str] = []
     with _noting(problems):
         async with project.strapi(files) as strapi:
             server = await strapi.schema()
             problems += await strapi.check_reading(mapped[1])
             problems += await strapi.check_access(mapped[1])
-            notices += strapi.notices()
+            of_strapi = strapi.notices()
     with _noting(problems):
         async with project.contentstack(files) as contentstack:
             stack = await contentstack.schema()
@@ -52,7 +53,7 @@ async def _check(project: Project) -> tuple[list[str], list[str]]:
             notices += mapping.compile_mapping(files, (stack, server)).notices
         except UsageError as error:
             problems += str(error).splitlines()
-    return list(dict.fromkeys(problems)), notices
+    return list(dict.fromkeys(problems)), notices + of_strapi
 
 
 async def _try_reading(source: Source, names: list[str], problems: list[str]) -> None:

@@ -6,6 +6,7 @@ import httpx
 import pytest
 
 from tests.faults.crash import Death
+from tests.support.strapi_site import is_probe
 
 pytestmark = pytest.mark.strapi
 
@@ -19,7 +20,7 @@ class Straggler:
         self._path, self._fail, self._arrival = path, fail, None
 
     async def __call__(self, request, send):
-        if self._arrival or request.method != "POST" or not request.url.path.endswith(self._path):
+        if self._arrival or request.method != "POST" or not request.url.path.endswith(self._path) or is_probe(request):
             return await send(request)
         copy = httpx.Request("POST", request.url, headers=request.headers, content=await request.aread())
         self._arrival = threading.Timer(_DELAY, self._deliver, [copy])

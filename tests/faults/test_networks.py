@@ -145,7 +145,7 @@ def test_entries_that_come_and_go_between_pages(world):
 
     async def editors_at_work(request, send):
         response, side = await send(request), side_of(request)
-        if request.url.path.endswith(("/entries", "/api/pages")) and side not in removed:
+        if request.url.path.endswith(("/entries", "/api/pages")) and response.is_success and side not in removed:
             await response.aread()
             if len(rows := response.json()["entries" if side == "contentstack" else "data"]) >= 100:
                 removed[side] = {row["title"] for row in rows[:3]}

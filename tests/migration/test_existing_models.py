@@ -227,6 +227,6 @@ def test_check_and_schema_flag_a_model_that_passes_the_limits(both):
     write_mappings(both.site, post=f'contentstack = "wide"\nstrapi = "api::article.article"\n[fields]\n{rules}')
     checked = both.site.cli("check", "--json").expect(2).json
     shown = both.site.cli("schema", "--to", "contentstack", "--json").expect(0)
-    assert checked["notices"] == shown.json["warnings"]
+    assert checked["notices"] == [*shown.json["warnings"], "Strapi is reached through its REST routes."]
     assert "wide has 12 JSON fields; Contentstack allows 10" in checked["notices"][0]
     assert shown.writes == []
