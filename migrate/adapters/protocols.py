@@ -10,8 +10,8 @@ Glossary
 Errors are those of `migrate.errors`: an ItemError concerns one document or asset, any other ends the run.
 """
 
-from collections.abc import AsyncIterator, Callable, Collection
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
@@ -36,8 +36,9 @@ class Traits:
     max_asset_bytes: int | None = None
     grace: float = 0.0  # seconds in which a small write may still land after its sender has gone
     takes_chosen_id: bool = False  # a create is made under `chosen_id`, so repeating it cannot make a second copy
+    forbidden_types: Mapping[str, str] = field(default_factory=dict)  # that may not be written, each with the reason
     # Why the side would refuse a field's value, beyond the rules of the schema. The flag is set if all rules bind.
-    refusal_of: Callable[[Field, Value, bool], Note | None] = lambda field, value, strict: None
+    refusal_of: Callable[[Field, Value, bool], Note | None] = lambda *_: None
 
 
 @runtime_checkable

@@ -126,13 +126,17 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("schema", "make the mapped content model for one side")
     add("--to", choices=_SIDES, required=True)
     add("--out", type=Path, metavar="DIR", help="for Strapi: write under DIR/src/")
-    add("--force", action="store_true", help="for Strapi: replace schema files that differ")
+    add("--force", action="store_true", help="replace Strapi's schema files that differ; pass Contentstack's limits")
     add("--apply", action="store_true", help="for Contentstack: create what is missing")
 
     add = command("bridge", "write the files that let a Strapi with custom code be read and written whole")
     add("--out", type=Path, metavar="DIR", required=True, help="the Strapi project; they go under DIR/src/")
 
     command("check", "test credentials, locales and mappings against both systems")
+
+    add = command("selftest", "try our assumptions on the Contentstack stack, with content of its own")
+    add("--apply", action="store_true", help="do it, instead of listing what it would write")
+    add("--save", type=Path, metavar="FILE", help="save the exchanges, without secrets, for a bug report")
 
     add = command("plan", "show what would change, without writing", _narrowing, _reporting, _guards)
     add("--to", choices=_SIDES, help="one way; default both")
