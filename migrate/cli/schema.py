@@ -44,7 +44,7 @@ async def _to_strapi(project: Project, arguments: Namespace) -> None:
 async def _to_contentstack(project: Project, arguments: Namespace) -> None:
     if arguments.out:
         raise UsageError("--out is for Strapi. Contentstack's model is created with --apply.")
-    async with project.strapi() as source:
+    async with project.strapi(project.mappings) as source:
         schema = mapping.derive(project.mappings, 1, await source.schema())
         notices = source.notices()
     async with project.contentstack() as stack:

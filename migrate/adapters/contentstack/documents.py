@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from migrate.adapters.contentstack.census import Census
 from migrate.adapters.contentstack.decode import Decoders, FieldsDecoder, instant_or_nothing
 from migrate.adapters.contentstack.records import Record, record, records, text, whole
 from migrate.adapters.contentstack.schema import MARKER, STAGE, TERM
@@ -54,6 +55,7 @@ class Assembler:
     ) -> None:
         """`environment` holds its uid and its name, since publish records give either."""
         self.schema = schema
+        self.census = Census(schema, environment)
         self._environment = environment
         self._system_fields = system_fields | {"tags"}
         self._stage_names = stage_names
@@ -112,6 +114,8 @@ class Assembler:
     def document(self, entry: Entry) -> Document:
         try:
             locales = self._localizations(entry)
+            live_here = {(each, locale) for each in self._environment for locale in entry.live}
+            self.census.note(entry.type, entry.uid, entry.copies, published_pairs(entry.copies) | live_here)
         except (ValueError, ItemError, RecursionError) as error:
             reason = "it is nested too deeply" if isinstance(error, RecursionError) else str(error).rstrip(".")
             return Document(entry.type, entry.uid, {}, unreadable=f"The entry cannot be read: {reason}.")

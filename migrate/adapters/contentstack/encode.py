@@ -6,11 +6,10 @@ from typing import Any
 from migrate import richtext
 from migrate.adapters.contentstack.records import Record, record
 from migrate.adapters.contentstack.schema import ASSET_JSON, BARE, CUSTOM, LINK, SYS_ASSETS, TERM
+from migrate.adapters.contentstack.value_limits import OPERATORS
 from migrate.errors import Rejected
 from migrate.model.schema import Field, Kind, Shape
 from migrate.model.values import ASSETS, Fields, Group, Json, Ref, RichText, Single, Value, as_list
-
-_OPERATORS = frozenset({"PUSH", "PULL", "UPDATE", "ADD", "SUB"})
 
 
 class Encoder:
@@ -40,7 +39,7 @@ class Encoder:
     def _item(self, field: Field, item: Single) -> Any:
         match item:
             case Json(data):
-                if operators := sorted(_OPERATORS.intersection(record(data))):
+                if operators := sorted(OPERATORS.intersection(record(data))):
                     raise Rejected(
                         f"{field.name} holds JSON with the key {operators[0]}, which Contentstack would carry out as "
                         "an update instead of storing it. Rename that key, or map the field to a text field."

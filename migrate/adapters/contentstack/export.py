@@ -16,7 +16,7 @@ import msgspec
 import structlog
 from anyio.lowlevel import checkpoint
 
-from migrate.adapters.contentstack import assets, documents
+from migrate.adapters.contentstack import assets, documents, uncarried
 from migrate.adapters.contentstack.export_folder import ExportFolder
 from migrate.adapters.contentstack.records import Record, text, whole
 from migrate.adapters.contentstack.regions import REGIONS, asset_hosts_of, asset_uid
@@ -92,6 +92,10 @@ class Export:
             for _, copies in self._stored(type_name):
                 usage.update(self._environments.get(key, key) for key, _ in documents.published_pairs(copies))
         return dict(usage)
+
+    async def uncarried(self) -> uncarried.Findings:
+        found, unchecked = uncarried.in_export(self._folder, self._assembler.schema.types)
+        return [*found, *self._assembler.census.cases(self._environments)], unchecked
 
     async def scan(self, type_name: str) -> AsyncIterator[list[Document]]:
         for page in _pages(self._documents(type_name)):

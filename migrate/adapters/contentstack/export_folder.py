@@ -63,6 +63,14 @@ class ExportFolder:
         spaces = [path for path in found if path.is_dir() and path.name not in ("fields", "asset_types")]
         return [self.root / "assets", *(place for space in spaces for place in (space / "assets", space))]
 
+    def variants(self, type_name: str, locale: str) -> Iterator[str]:
+        """An entry's uid, once for each variant that it has in the locale."""
+        place = self.root / "entries" / type_name / locale / "variants"
+        for folder in self._children(place) if place.is_dir() else ():
+            for path in self._children(folder) if folder.is_dir() else ():
+                if path.name.endswith("variant-entry.json") and isinstance(chunk := self._load(path), list | dict):
+                    yield from [folder.name] * len(chunk)
+
     def assets(self) -> Iterator[Record]:
         for place in self._asset_places:
             yield from self._assets_in(place)

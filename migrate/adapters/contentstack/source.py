@@ -12,7 +12,7 @@ from urllib.parse import quote, urlsplit
 
 import anyio
 
-from migrate.adapters.contentstack import assets, documents
+from migrate.adapters.contentstack import assets, documents, uncarried
 from migrate.adapters.contentstack.api import NEWER_API, Api, Refusal, TokenKind
 from migrate.adapters.contentstack.downloads import Downloader
 from migrate.adapters.contentstack.entries import Entries
@@ -22,6 +22,7 @@ from migrate.adapters.contentstack.records import Record, text
 from migrate.adapters.contentstack.regions import REGIONS, app_url_of, asset_uid
 from migrate.adapters.contentstack.schema import STAGE, TERM, CustomAssets, read_schema
 from migrate.adapters.contentstack.terms import Terms
+from migrate.adapters.contentstack.value_limits import refusal_of
 from migrate.adapters.http import Network
 from migrate.adapters.protocols import Traits
 from migrate.errors import AuthError, Rejected, UsageError
@@ -91,6 +92,7 @@ class StackSource:
             max_document_bytes=MAX_DOCUMENT_BYTES,
             max_asset_bytes=100 * MIB,
             grace=network.grace,
+            refusal_of=refusal_of,
         )
         if self.stack_wide_refusal:
             self.traits = replace(self.traits, forbidden_types={TERM: self.stack_wide_refusal})
@@ -114,6 +116,11 @@ class StackSource:
                 keys = (key for entry in page for key, _ in documents.published_pairs(entry.copies))
                 usage.update(self._environments.get(key, key) for key in keys)
         return {name: usage[name] for name in self._environments.values()}
+
+    async def uncarried(self) -> uncarried.Findings:
+        census = (await self._opened()).assembler.census
+        found, unchecked = await uncarried.in_stack(self.api)
+        return [*found, *census.cases(self._environments)], unchecked
 
     async def scan(self, type_name: str) -> AsyncIterator[list[Document]]:
         entries = await self._ready(type_name)

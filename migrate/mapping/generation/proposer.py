@@ -123,7 +123,7 @@ class _Proposer:
         return fitting.fields_to_inline(field for field in fields if not self._obstacle(field))
 
     def _wish(self, field: Field, top: bool) -> str:
-        name = names.repaired_field(field.name, self._target)
+        name = names.proposed_field(field.name, self._target)
         # Contentstack takes a top-level `url` for the address of the page.
         return (
             "url_field"

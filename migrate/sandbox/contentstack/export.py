@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from migrate.errors import UsageError
 
 from .fields import global_field_uses, is_custom_asset, kind, slots
+from .routes.releases import variant_group
 from .state import Asset, Stack, Taxonomy
 from .table import Live
 from .wire import USER, Json, as_list, new_uid, without
@@ -35,6 +36,8 @@ def load_export(path: Path | str, *, entries: bool = True, assets: bool = True) 
                 _load_assets(stack, space, space if (space / "files").is_dir() else space / "assets")
         for content_type in stack.content_types if entries else ():
             _load_entries(stack, root, content_type, with_assets=assets)
+        if varied := {path.parts[-5] for path in root.glob("entries/*/*/variants/*/*variant-entry.json")}:
+            stack.variant_groups.append(variant_group("Exported", sorted(varied)))
     except (AttributeError, LookupError, TypeError) as error:
         raise UsageError(
             f"The export in {root} has an unexpected shape ({error!r}). Export the stack again."

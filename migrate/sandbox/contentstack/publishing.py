@@ -78,6 +78,7 @@ class Order:
             for environment in self._environments:
                 for locale in self._locales:
                     row = self._row(item, environment, locale) | ({"bulkJobId": job["uid"]} if job else {})
+                    row |= {"scheduled_at": scheduled_at} if scheduled_at else {}
                     rows.append(row)
                     if self._options.publishes_lost:
                         continue

@@ -71,6 +71,8 @@ class Stack:
         self.taxonomies: dict[str, Taxonomy] = {}
         self.assets: dict[str, Asset] = {}
         self.tables: dict[str, Table] = {}
+        self.releases: list[Json] = []
+        self.variant_groups: list[Json] = []
         self.publish_rules: list[PublishRule] = []
         self.infected: set[str] = set()  # names of the files that a scan puts in quarantine
         self.pending: list[tuple[float, int, Callable[[], None]]] = []  # a heap of queued work, by due time

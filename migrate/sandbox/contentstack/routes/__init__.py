@@ -1,7 +1,9 @@
 """One module for each family of endpoints."""
 
-from . import assets, entries, models, publishes, settings, taxonomies
+from . import assets, entries, models, publishes, releases, settings, taxonomies
 
 ENDPOINTS = [
-    endpoint for module in (settings, models, taxonomies, assets, entries, publishes) for endpoint in module.api
+    endpoint
+    for module in (settings, models, taxonomies, assets, entries, publishes, releases)
+    for endpoint in module.api
 ]
