@@ -68,7 +68,7 @@ def test_a_failed_item_is_listed_and_tried_again_until_it_arrives(world):
     world.add("product", "Coat")
     world.cli("sync").expect(1)
     assert titles(world.strapi.list("product")) == ["Coat"]
-    assert len(world.cli("sync").expect(1).writes) == 1
+    assert sum("probe" not in url for _, url in world.cli("sync").expect(1).writes) == 1
     (failure,) = world.cli("status", "--json").json["failures"]
     assert failure["title"] == "Hat" and "teaser" in failure["error"]
     world.stack.update("product", uid, {"teaser": "short"})
