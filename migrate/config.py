@@ -78,6 +78,7 @@ class ContentstackConfig(_Table):
 
 class StrapiConfig(_Table):
     url: Url
+    public_url: Url | None = None
     prefix: str = "/api"
     trusted_types: list[str] = []
     concurrency: int = Field(4, ge=1, le=8)

@@ -109,6 +109,8 @@ class Project:
             asset_hosts=settings.asset_hosts,
             system_fields=files.system_fields[1] if files else frozenset(),
             ignored_fields=files.ignored(1) if files else None,
+            mapped_fields=files.mapped(1) if files else None,
+            public_url=settings.public_url,
             trusted_types=settings.trusted_types,
             max_document_bytes=settings.max_document_bytes,
             max_asset_bytes=settings.max_asset_bytes,

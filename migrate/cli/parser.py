@@ -121,7 +121,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--contentstack-branch", metavar="NAME", help="default main")
     add("--strapi-url", metavar="URL", help="default http://127.0.0.1:1337")
     add("--strapi-prefix", metavar="PATH", help="the project's rest.prefix; default /api")
-    add("--environment", metavar="NAME", help="what counts as published; default the one that holds the content")
+    add("--environment", metavar="NAME", help="what counts as published; default production, prod or live")
 
     add = command("schema", "make the mapped content model for one side")
     add("--to", choices=_SIDES, required=True)
@@ -155,6 +155,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("verify", "read both sides afresh and compare them", _narrowing, _reporting)
     add("--to", choices=_SIDES, help="ignore what only this side has")
+    add("--strict", action="store_true", help="also exit 3 while anything in the closing account is open")
     add("--id-map", type=Path, metavar="FILE", help="write both sides' ids and URLs as CSV")
 
     command("status", "show past runs and their failures")

@@ -26,6 +26,8 @@ def main(arguments: Namespace) -> int:
         report = await execute(work, guards, controls, command="verify", dry_run=True)
         if arguments.id_map and not report.stopped:
             write_id_map(_rows(work), _COLUMNS, arguments.id_map)
+        if arguments.strict and not report.exit_code and any(each.is_open for each in report.accounts):
+            report.exit_code = 3
         return report
 
     return perform(project, arguments, replace(policy_from(project, arguments), compare=True), job, writes=False)
