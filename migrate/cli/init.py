@@ -9,7 +9,7 @@ import tomlkit
 from pydantic import ValidationError
 
 from migrate import mapping
-from migrate.adapters.protocols import HasUncarried, Source
+from migrate.adapters.protocols import HasNotices, HasUncarried, Source
 from migrate.cli.console import bulleted, say
 from migrate.config import Config, load_config
 from migrate.errors import MigrateError, TypeRefused, UsageError
@@ -56,7 +56,10 @@ def main(arguments: Namespace) -> int:
     for path in files.keys() - kept:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(files[path], encoding="utf-8")
-    written, notices = [str(path) for path in files if path not in kept], notices + generated.notices
+    written, notices = (
+        [str(path) for path in files if path not in kept],
+        list(dict.fromkeys(notices + generated.notices)),
+    )
     following = {"contentstack": "schema --to strapi --out DIR", "strapi": "schema --to contentstack", "both": "check"}
     lines = [
         f"Wrote {len(written)} files. The mappings are in {folder / 'mappings'}: read them, and edit what you like."
@@ -163,6 +166,8 @@ async def _take(survey: mapping.Survey, source: Source) -> list[str]:
                     without_live_version += sum(each.published_unknown for each in document.locales.values())
         except TypeRefused as refusal:
             notices.append(str(refusal))
+    if isinstance(source, HasNotices):  # now with what the scan has shown
+        notices += source.notices()
     if without_live_version:
         notices.append(
             f"{count(without_live_version, 'live document')} would arrive only as drafts: an older version is live, "

@@ -68,10 +68,8 @@ async def test_missing_rights_are_found_before_a_write(strapi):
 
     await strapi.schema()
     strapi.wire.intercept = read_only
-    *of_types, of_files = await strapi.check_access()
-    assert sorted(problem.split()[0] for problem in of_types) == sorted((await strapi.schema()).types)
-    assert all("token may not write" in problem for problem in (*of_types, of_files))
-    assert "Media Library" in of_files
+    (problem,) = await strapi.check_access()
+    assert PAGE in problem and "Media Library" in problem
 
 
 async def test_every_kind_of_value_arrives_and_is_cleared(api, strapi):

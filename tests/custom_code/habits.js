@@ -65,6 +65,11 @@ const habits = {
   'cached by path': { find: cachedBy((ctx) => ctx.path) },
   'closed by a policy': { find: (ctx) => ctx.forbidden() },
   'saves without the query': saving(() => ({})),
+  'saves answer with no entry': { update: (ctx) => void (ctx.body = 'OK') },
+  'saves answer with their own populate': {
+    update: before((query) => (query.populate = { zone: { on: { 'parts.hero': true } }, topics: true })),
+  },
+  'single entries are pages': { findOne: (ctx) => void (ctx.body = '<h1>No such page</h1>') },
   'saves with the locale alone': saving(({ locale }) => ({ locale })),
   'saves publish': { create: before((query) => (query.status = 'published')), update: before((query) => (query.status = 'published')) },
   'saves slyly publish': { create: slyly((query) => (query.status = 'published')), update: slyly((query) => (query.status = 'published')) },
@@ -96,7 +101,7 @@ const habitOf = (type, ctx) => (ctx?.get('x-editor') ? undefined : chosen[type])
 module.exports = {
   routerConfig(type) {
     const middleware = (action) => (ctx, next) => (habits[habitOf(type, ctx)]?.[action] ?? ((_, go) => go()))(ctx, next);
-    const actions = ['find', 'create', 'update', 'delete'];
+    const actions = ['find', 'findOne', 'create', 'update', 'delete'];
     return { config: Object.fromEntries(actions.map((action) => [action, { middlewares: [middleware(action)] }])) };
   },
   documentMiddleware(context, next) {

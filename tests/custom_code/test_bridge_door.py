@@ -27,7 +27,7 @@ TYPES = {
         "options": {"draftAndPublish": True, "privateAttributes": ["listed"]},
         "attributes": {
             "title": TEXT,
-            "listed": TEXT,
+            "listed": {**TEXT, "minLength": 6},
             "parts": {"type": "dynamiczone", "components": ["vault.box"]},
             "twin": {"type": "relation", "relation": "oneToOne", "target": "api::safe.safe"},
             **HIDDEN,
@@ -118,6 +118,14 @@ def test_nothing_private_comes_out(server):
     (row,) = document.json()["draft"]
     assert set(row) == {"id", "documentId", "createdAt", "updatedAt", "publishedAt", "locale", "title", "parts", "twin"}
     assert (set(row["parts"][0]), set(row["twin"])) == ({"id", "__component", "label"}, {"documentId"})
+
+
+def test_a_refused_publish_does_not_quote_a_private_value(server):
+    made = server.post("/api/safes?status=draft", json={"data": {"listed": "SHORT"}}).json()["data"]["documentId"]
+    state = server.get(f"{SAFES}/documents/{made}").json()["state"]
+    body = {"action": "save", "status": "published", "data": {}, "expectedState": state}
+    refusal = server.post(f"{SAFES}/documents/{made}", json=body)
+    assert refusal.status_code == 400 and "listed" in refusal.text and "SHORT" not in refusal.text
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ PROBED = [
     ("saves without the query", "new draft"),
     ("saves without the query", "French draft"),
     ("saves with the locale alone", "French draft"),
+    ("saves answer with no entry", "French draft"),
     ("saves publish", "French draft"),
     ("deletes everything", "unpublish"),
     ("deletes everything", "delete French"),
@@ -106,6 +107,26 @@ def test_an_entry_that_is_hidden_once_created_is_neither_doubled_nor_taken_for_d
     assert (rest.in_strapi("memo"), len(rest.stack.entries("memo"))) == ([], entries)
 
 
+@pytest.mark.parametrize("publish", [False, True])
+def test_a_write_s_partial_answer_is_not_taken_for_the_entry(rest, publish):
+    zone = [{"__component": "parts.hero", "text": "hello"}, {"__component": "parts.quote", "text": "the only copy"}]
+    rest.strapi.create("page", {"title": "Page", "zone": zone}, status="published")
+    rest.keep_only("page").cli("sync").expect(0)
+    rest.bend(page="saves answer with their own populate")
+    rest.edit("page", "Page", note="edited", publish=publish)
+    assert [each["losses"] for each in rest.cli("sync", "--json").expect(0).json["items"]] == [[]]
+    assert rest.cli("sync").expect(0).writes == []
+    assert len(rest.entry("page", "Page")["zone"]) == len(rest.sql("SELECT * FROM components_parts_quote")) == 2
+
+
+def test_a_deletion_crosses_whatever_the_route_for_single_entries_answers(rest):
+    memo = synced_memo(rest)
+    rest.bend(memo="single entries are pages")
+    rest.strapi.delete("memo", memo)
+    rest.cli("sync", "--allow-empty").expect(0)
+    assert rest.in_stack("memo") == []
+
+
 def test_an_override_cannot_matter_without_drafts_and_locales(rest):
     rest.bend(fact="saves without the query")
     uid = rest.stack.create("fact", {"title": "Fact", "body": "one"})["uid"]
@@ -138,7 +159,8 @@ def test_an_edit_erases_nothing_that_the_schema_listing_leaves_out(servers, tmp_
     project = servers.fresh(tmp_path / "project", way)
     named = add_rack(project).stdout
     assert "legacyId" in named and "sku" in named
-    rack = project.entry("rack", "Rack")
+    assert way == "bridge" or "`legacyId`" in project.cli("init", "--from", "strapi").expect(0).stdout
+    rack = project.keep_only("rack").entry("rack", "Rack")
     rack["cards"][0]["text"], rack["labels"][0]["text"] = "one more", "blue"
     project.edit("rack", "Rack", cards=rack["cards"][::-1], labels=rack["labels"], publish=True)
     refused = (way, servers.kind) == ("rest", "5.12")

@@ -168,13 +168,21 @@ class Strapi:
         await self._discovered()
         if self._bridge.model:  # it lets in no token that may not write
             return []
-        problems = []
+        problems, forbidden = list[str](), list[str]()
         for name, table in self._tables.items():
             if isinstance(table, RestTable) and (types is None or name in types):
                 refusals = [await table.write_checks.verdict(method) for method in table.write_checks.methods]
-                problems += [str(refusal) for refusal in refusals if refusal][:1]
+                if table.write_checks.is_forbidden:
+                    forbidden.append(name)
+                else:
+                    problems += [str(refusal) for refusal in refusals if refusal][:1]
         if (await self._api.request("POST", "/upload", json={})).status == 403:
-            problems.append(f"The Strapi token may not write to the Media Library. {TOKEN_ADVICE}")
+            forbidden.append("the Media Library")
+        if forbidden:
+            problems.append(
+                f"The Strapi token may not write to {', '.join(forbidden)}. {TOKEN_ADVICE} "
+                "If a policy of the project forbids it, deploy the bridge (`cms-migrate bridge --out DIR`)."
+            )
         return problems
 
     async def write(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from migrate.adapters.strapi.api import Api
 from migrate.adapters.strapi.schema import Model, read_model
-from migrate.errors import Unreachable, UsageError
+from migrate.errors import UsageError
 
 VERSION = 1  # the same number as in code/controllers
 
@@ -15,12 +15,7 @@ class Lookup(NamedTuple):
 
 
 async def look_for_bridge(api: Api) -> Lookup:
-    try:
-        reply = await api.request("GET", "/cms-migrate/bridge/model")
-    except Unreachable as error:
-        if "not JSON" in str(error):  # a web site that answers every path with a page
-            return Lookup()
-        raise
+    reply = await api.request("GET", "/cms-migrate/bridge/model", takes_any_body=True)
     body = reply.body if reply.ok and isinstance(reply.body, dict) else {}
     if body.get("bridge") != "cms-migrate":
         return Lookup(turned_away=reply.status == 403)

@@ -71,8 +71,9 @@ class ReadChecks:
         if isinstance(found, dict) and found.get("documentId") == document_id:
             raise self._routes.refusal(f"its list route hides the entry {document_id}, which still exists")
 
-    async def _probe(self, *terms: str) -> Reply:
-        reply = await self._routes.api.request("GET", url(self._routes.path, terms), expects_error=True)
+    async def _probe(self, *terms: str, expects_error: bool = False) -> Reply:
+        address = url(self._routes.path, terms)
+        reply = await self._routes.api.request("GET", address, expects_error=expects_error, takes_any_body=True)
         if not (self._type.singleton and reply.status == 404):
             self._routes.refuse_if_closed(reply)
         return reply
@@ -81,13 +82,13 @@ class ReadChecks:
         facts = self._facts
         async with facts.learning:  # so that a release that crashes on this probe is sent it once
             if facts.crashes_on_bad_queries is None:
-                reply = await self._probe(TEXT_FOR_FILTERS, *terms)
+                reply = await self._probe(TEXT_FOR_FILTERS, *terms, expects_error=True)
                 if reply.status != 500:
                     facts.crashes_on_bad_queries = False if says(reply, "filters parameter") else None
                     return self._is_filters_error(reply)
                 await facts.learn_whether_it_crashes()
         if facts.crashes_on_bad_queries:  # there a list tells routes apart: only one that was left alone fails
-            reply = await self._probe("filters[0][id][$gt]=0", *terms)
+            reply = await self._probe("filters[0][id][$gt]=0", *terms, expects_error=True)
             return reply.status == 500 or self._is_filters_error(reply)
         return self._is_filters_error(await self._probe(TEXT_FOR_FILTERS, *terms))
 

@@ -37,6 +37,7 @@ class Routes:
         self._populate = populate_queries(self.type, self.schema, self._longest)
         self._siblings = siblings_term(self._populate[0])
         self.largest_page = 0
+        self._follows_sort = False
 
     def address(self, document_id: str) -> str:
         return self.path if self.type.singleton or not document_id else f"{self.path}/{escaped(document_id)}"
@@ -50,7 +51,8 @@ class Routes:
         return TypeRefused(message, still_readable=still_readable)
 
     async def get(self, terms: Iterable[str], document_id: str = "") -> Reply:
-        return await self.api.request("GET", url(self.address(document_id), [*terms, _unseen_by_caches()]))
+        address = url(self.address(document_id), [*terms, _unseen_by_caches()])
+        return await self.api.request("GET", address, takes_any_body=True)
 
     async def pages(
         self, slot: Slot, document_ids: Sequence[str] = (), *, siblings: bool = False
@@ -68,11 +70,13 @@ class Routes:
     async def _pages_in_order(self, slot: Slot, terms: list[str], *, counted: bool) -> AsyncIterator[list[Raw]]:
         """Trusts the route's order while its pages are sorted and their rows add up to its own count."""
         page = await self._page(slot, terms, 0, None, counted=counted)
-        missing = page.total or 0
+        missing, is_counted = page.total or 0, page.total is not None
         while page.limit:
             ids = [row["id"] for row in page.rows]
             is_last, missing = len(ids) < page.limit, missing - len(ids)
             if (is_last and missing > 0) or (not is_last and ids != sorted(ids)):
+                break
+            if not (is_last or is_counted or await self._sorts_as_asked(slot, terms, ids)):
                 break
             yield page.rows
             if is_last:
@@ -80,6 +84,14 @@ class Routes:
             page = await self._page(slot, terms, ids[-1], None, counted=False)
         async for rows in self._pages_in_any_order(slot, terms):
             yield rows
+
+    async def _sorts_as_asked(self, slot: Slot, terms: list[str], ids: list[int]) -> bool:
+        """A page can be in order by chance, while the route's own sort has put rows between them on a later one."""
+        if not self._follows_sort:
+            span = f"filters[id][$gte]={ids[0]}&filters[id][$lte]={ids[-1]}"
+            reply = await self.get([*self.list_terms(slot, order="desc"), *terms, span, "fields=documentId"])
+            self._follows_sort = len(ids) > 1 and [row["id"] for row in self.rows_in(reply, slot)] == ids[::-1]
+        return self._follows_sort
 
     async def _pages_in_any_order(self, slot: Slot, terms: list[str]) -> AsyncIterator[list[Raw]]:
         """For a route with a sort of its own: halves the range of ids until each part fits in one page."""

@@ -37,6 +37,7 @@ _INVALID_NESTED: dict[Kind, Any] = {Kind.REFERENCE: ABSENT_ID, Kind.ASSET: 2**31
 
 class WriteChecks:
     def __init__(self, routes: Routes, model: Model, facts: ServerFacts, *, trusted: bool) -> None:
+        self.is_forbidden = False  # a probe was answered with 403
         self._routes = routes
         self._type = routes.type
         self._model = model
@@ -145,10 +146,14 @@ class WriteChecks:
         routes, name = self._routes, _ROUTE_NAMES[method]
         address = routes.address("" if method == "POST" else ABSENT_ID)
         body = None if data is None else {"data": data}
-        reply = await routes.api.request(method, url(address, terms), json=body, expects_error=True)
+        crashes = bool(self._facts.crashes_on_bad_queries)
+        reply = await routes.api.request(
+            method, url(address, terms), json=body, expects_error=crashes, takes_any_body=True
+        )
         if reply.status == 401 or 300 <= reply.status < 400:
             raise write_failure(reply, "a probe")
         if reply.status == 403:
+            self.is_forbidden = True
             raise self._refusal(f"a policy forbids its {name} route, or the token may not write to it", TOKEN_ADVICE)
         if reply.status == 405 or (reply.status == 404 and not await self._has_route(method, address)):
             raise self._refusal(f"it has no {name} route")
@@ -161,9 +166,9 @@ class WriteChecks:
         return reply
 
     async def _has_route(self, method: Method, address: str) -> bool:
-        return method in (await self._routes.api.request("OPTIONS", address, expects_error=True)).headers.get(
-            "allow", ""
-        )
+        return method in (
+            await self._routes.api.request("OPTIONS", address, expects_error=True, takes_any_body=True)
+        ).headers.get("allow", "")
 
     def _refusal(self, seen: str, other_cure: str = "") -> TypeRefused:
         return self._routes.refusal(seen, other_cure=other_cure, still_readable=True)

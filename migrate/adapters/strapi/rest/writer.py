@@ -17,7 +17,7 @@ from migrate.adapters.strapi.table import Row, Rows
 from migrate.adapters.strapi.writer import DocumentWriter, Gone, Save, advice_for, rows_in
 from migrate.errors import OutcomeUnknown, Rejected
 from migrate.model.document import SLOTS, Document, Slot, Version
-from migrate.model.values import ASSETS, Fields, Group, Ref, leaves
+from migrate.model.values import ASSETS, Fields, Group, Ref, Value, leaves
 
 
 class RestWriter(DocumentWriter[RestTable]):
@@ -170,6 +170,8 @@ class RestWriter(DocumentWriter[RestTable]):
             self._outdated.update(self._table.slots)
             return
         self._rows |= written
+        if self._is_in_doubt(written[locale, slot].version.fields, goal.version.fields, slot):
+            self._outdated.add(slot)
         if slot == "published":
             row = written[locale, slot]
             fields = {name: value for name, value in row.version.fields.items() if name != "publishedAt"}
@@ -179,6 +181,15 @@ class RestWriter(DocumentWriter[RestTable]):
                 mended_later = Ref(self._type.name, self._id) in leaves(Group(fields))
                 self._inexact.update(SLOTS if mended_later else ["draft"])
             self._rows[locale, "draft"] = row._replace(version=Version(fields, row.version.updated_at))
+
+    def _is_in_doubt(self, shown: Fields, sent: Fields, slot: Slot) -> bool:
+        """Whether an answer differs from what was sent, by more than links to what is not live.
+
+        A lifecycle may have changed the value, or the route may show only a part of it. The list route tells which.
+        """
+        if slot == "published":
+            shown, sent = ({name: _without_links(value) for name, value in each.items()} for each in (shown, sent))
+        return bool(differing(self._names, shown, sent))
 
     async def _follow_siblings(self, save: Save, earlier: Rows) -> None:
         """After a write, Strapi may have copied its shared fields to the other locales' rows of that status."""
@@ -252,6 +263,19 @@ class RestWriter(DocumentWriter[RestTable]):
         self._checks.stop(self._table.refusal(seen))
         outcome = await put_back(self._table, self._id, earlier, self._announce)
         raise self._table.refusal(f"{seen}. {outcome}")
+
+
+def _without_links(value: Value) -> Value:
+    if isinstance(value, list):
+        return [
+            kept for item in value if (kept := _without_links(item)) is not None and not isinstance(kept, list)
+        ] or None
+    if isinstance(value, Group):
+        fields: Fields = {
+            name: kept for name, each in value.fields.items() if (kept := _without_links(each)) is not None
+        }
+        return Group(fields, value.kind) if fields or value.kind else None
+    return None if isinstance(value, Ref) else value
 
 
 def _was_touched(was: Row | None, now: Row | None, names: list[str] | None) -> bool:

@@ -46,6 +46,8 @@ function action(answer) {
       if (!isFullAccessToken(ctx.state.auth)) throw new Refusal(403, 'Only a full-access API token may use the bridge');
       ctx.body = await answer(ctx);
     } catch (error) {
+      // Publishing checks private fields too, and Strapi's error would quote their values.
+      for (const each of error.details?.errors ?? []) delete each.value;
       if (!(error instanceof Refusal)) throw error;
       ctx.status = error.status;
       ctx.body = { data: null, error: { status: error.status, message: error.message, details: error.details } };

@@ -33,7 +33,7 @@ const isLocalized = (type) => type.pluginOptions?.i18n?.localized === true;
 const linkOf = ({ documentId, locale }) => ({ documentId, locale });
 const mapItems = (value, change) => (Array.isArray(value) ? value.map(change) : value && change(value));
 
-// In the form of the Content-Type Builder's listings. Of a private field, only its name and kind are told.
+// In the form of the Content-Type Builder's listings. A private field is listed without its default value.
 async function describeModel() {
   const describeAttribute = (schema, [name, attribute]) => {
     const { default: _, ...rules } = attribute;
