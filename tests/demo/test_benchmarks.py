@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-ON_STRAPI = [pytest.mark.slow, pytest.mark.strapi]
+ON_STRAPI = [pytest.mark.strapi]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "scale", "rows", "counts"),
     [

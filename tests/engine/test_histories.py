@@ -83,15 +83,16 @@ def wider_machine(tmp_path_factory):
 
 
 def test_the_promises_hold_in_any_history(machine):
-    explore(machine, 200, 1)
+    explore(machine, 50, 1)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", range(2, 6))
+@pytest.mark.parametrize("number", range(1, 6))
 def test_the_promises_hold_in_thousands_of_histories(machine, number):
     explore(machine, 750, number)
 
 
+@pytest.mark.slow
 def test_a_merge_in_which_one_side_always_wins_is_caught(machine):
     def first_side_wins(self, base, now):
         return Merged(*[(now[0], self.carry(now[0], 1))] * 2)

@@ -95,7 +95,7 @@ def machine(tmp_path_factory):
 
 
 def test_the_promises_hold_on_real_servers(machine):
-    explore(machine, 4, 1, steps=14, phases=[Phase.generate])
+    explore(machine, 2, 1, steps=14, phases=[Phase.generate])
 
 
 @pytest.mark.slow

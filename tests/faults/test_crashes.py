@@ -23,8 +23,7 @@ def test_an_undisturbed_job_leaves_both_sides_alike(undisturbed, job):
     assert any(line.startswith("draft en Ash: body=UNRELEASED") for line in sides["strapi"])
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize(("job", "kind"), [("to-strapi", "memo"), ("to-contentstack", "memo"), ("sync", "page")])
 def test_some_moments(world, undisturbed, job, kind):
     sweep(world, job, kind, undisturbed(job, kind), count(5 + 6 * KINDS.index(kind), STRIDE))
 

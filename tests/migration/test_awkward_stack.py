@@ -89,6 +89,7 @@ def add_documents(export, values_by_name):
     rewrite(next(export.glob("entries/document/en-us/*-entries.json")), lambda entries: entries.update(added))
 
 
+@pytest.mark.slow
 def test_its_export_with_versions_and_relics_arrives_too(stack, tmp_path):
     export = shutil.copytree(stack.export, tmp_path / "export")
     age(export)

@@ -11,9 +11,9 @@ from tests.support.postgres import postgres
 
 pytestmark = pytest.mark.strapi
 
-QUICK = ["starter-app folder", "cs-modeling simulator", "compass folder"]
+QUICK = ["starter-app folder"]
 SLOW = ["starter-app simulator", "cs-modeling folder", "academy folder", "academy simulator"]
-SLOW += ["compass simulator", "compass postgres"]
+SLOW += ["cs-modeling simulator", "compass folder", "compass simulator", "compass postgres"]
 
 
 @pytest.fixture(scope="module", params=[*QUICK, *(pytest.param(each, marks=pytest.mark.slow) for each in SLOW)])

@@ -62,7 +62,7 @@ COMPONENTS = {
 }
 
 
-@pytest.fixture(scope="module", params=["rest", "bridge"])
+@pytest.fixture(scope="module", params=["rest", pytest.param("bridge", marks=pytest.mark.slow)])
 def servers(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     schema = write_schema(folder / "project", TYPES, COMPONENTS)

@@ -41,6 +41,7 @@ def test_the_blog_template_with_its_seed_data(samples, tmp_path):
         assert len(articles) == len(api.list("article")) > 0
 
 
+@pytest.mark.slow
 def test_launchpad_in_two_locales(samples, tmp_path):
     with journeys.real_strapi(samples / "strapi/launchpad", tmp_path / "data", ["en", "fr"]) as api:
         strapi_samples.fill(api, 1, ["en", "fr"])

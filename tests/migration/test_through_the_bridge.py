@@ -6,7 +6,7 @@ from tests.migration import exports, journeys, oracle, snapshots
 from tests.migration.test_strapi_projects import with_settled_titles
 from tests.support import strapi_samples
 
-pytestmark = pytest.mark.strapi
+pytestmark = [pytest.mark.strapi, pytest.mark.slow]
 
 # As a site's own middleware would: it knows the first component of each zone, and nothing else that is nested.
 OWN_POPULATE = """
@@ -49,10 +49,7 @@ def test_launchpad_behind_middlewares_that_replace_populate(samples, tmp_path):
             assert_whole()
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["starter-app", *(pytest.param(each, marks=pytest.mark.slow) for each in ("cs-modeling", "academy", "compass"))],
-)
+@pytest.mark.parametrize("name", ["starter-app", "cs-modeling", "academy", "compass"])
 def test_a_sample_stack_arrives_as_it_does_over_rest(samples, tmp_path, name):
     export, outcomes = samples / "contentstack" / name, {}
     for way in ("rest", "bridge"):

@@ -3,7 +3,7 @@ import pytest
 from tests.sync import world as worlds
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def servers(tmp_path_factory):
     with worlds.servers(tmp_path_factory.mktemp("servers")) as running:
         yield running

@@ -129,6 +129,7 @@ def test_an_edit_made_while_the_undo_runs_is_left(world):
     assert (result.writes, list(left)) == ([], ["Hello"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [pytest.param(edit_for, marks=pytest.mark.slow), delete_for])
 @pytest.mark.parametrize("to", SIDES)
 def test_an_undo_that_keeps_crashing_gets_there_and_no_sync_runs_meanwhile(world, to, change):
