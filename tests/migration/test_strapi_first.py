@@ -54,6 +54,7 @@ TYPES = {
         "box": component("odd.outer"),
         "zone": {"type": "dynamiczone", "components": ["odd.outer"]},
     },
+    "racer": {"title": TEXT, "prototype": TEXT},
 }
 COMPONENTS = {
     "nav.column": {"label": TEXT, "go": relation("oneToOne", "topic")},
@@ -229,6 +230,16 @@ def test_fields_that_a_project_has_under_strapis_own_words_cross_both_ways(world
     (row,) = world.api.list("widget", status="published")
     found = [(row["box"][name]["populate"], row["box"][name]["picture"]["name"]) for name in SPECIAL_NAMES]
     assert found == [(name.upper(), "a.png") for name in SPECIAL_NAMES]
+
+
+def test_a_field_that_strapi_cannot_empty_is_a_named_loss(world):
+    world.add("racer", "R", prototype="first")
+    world.sync()
+    world.edit("racer", "R", prototype="")
+    (item,) = world.sync().json["items"]
+    assert [row["prototype"] for row in world.api.list("racer")] == ["first"]
+    assert [loss["field"] for loss in item["losses"]] == ["prototype"]
+    assert not world.entry("racer", "R")["prototype"]
 
 
 def test_a_plan_names_each_entry_that_a_limit_makes_the_run_fail_on(world):
