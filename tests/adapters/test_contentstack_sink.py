@@ -93,10 +93,17 @@ async def upload(sink, tmp_path, name="a.png", data=b"one", current=None, **deta
     return await sink.upload(current, Asset("", name, name, "image/png", len(data), "", **details), file)
 
 
-@pytest.mark.parametrize("flipped", [None, *UNKNOWNS])
+@pytest.mark.parametrize(
+    "flipped",
+    [
+        pytest.param([], id="none"),
+        pytest.param(UNKNOWNS, id="all"),
+        *(pytest.param([name], id=name, marks=pytest.mark.slow) for name in UNKNOWNS),
+    ],
+)
 async def test_an_entry_s_whole_life_under_each_unknown(server, api, tmp_path, flipped):
-    if flipped:
-        setattr(server.options, flipped, not getattr(server.options, flipped))
+    for name in flipped:
+        setattr(server.options, name, not getattr(server.options, name))
     async with connect(server, system_fields=frozenset({"workflow_stage"})) as sink:
         image = Ref(ASSETS, (await upload(sink, tmp_path)).id)
         old = {"title": "Old", "sku": "A", "seo": Group({"summary": "s", "keywords": "k"}), "image": image}

@@ -72,6 +72,7 @@ def test_the_mappings_in_the_repository_are_those_that_it_uses(demo):
     assert mappings_in(ROOT / "mappings") == mappings_in(demo.folder / "mappings") != {}
 
 
+@pytest.mark.slow
 @pytest.mark.strapi
 def test_what_it_says_to_try_next_works_and_the_sandboxes_stop_on_sigterm(demo):
     following = demo.result["next"]

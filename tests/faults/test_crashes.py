@@ -35,7 +35,7 @@ def test_every_moment(world, undisturbed, job, kind):
     sweep(world, job, kind, undisturbed(job, kind), count())
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [pytest.param("memo", marks=pytest.mark.slow), "page"])
 @pytest.mark.parametrize("job", JOBS)
 def test_a_job_that_dies_again_and_again(world, undisturbed, job, kind):
     expected, command = undisturbed(job, kind), world.prepare(job, kind)

@@ -168,6 +168,7 @@ def test_a_full_stage_is_explained(used, monkeypatch):
     assert len(used.bodies(1)) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.strapi
 def test_a_process_whose_files_cannot_grow(world, undisturbed):
     resource = pytest.importorskip("resource")

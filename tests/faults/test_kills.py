@@ -8,6 +8,7 @@ from tests.faults import kills
 pytestmark = pytest.mark.strapi
 
 
+@pytest.mark.slow
 def test_sigkills_within_a_small_migration(world, undisturbed):
     expected, command = undisturbed("to-strapi", "memo"), world.prepare("to-strapi", "memo")
     with relaying(world.strapi.url) as relay:

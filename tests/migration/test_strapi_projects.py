@@ -32,6 +32,7 @@ def with_settled_titles(in_strapi, in_stack):
     return in_strapi, in_stack
 
 
+@pytest.mark.slow
 def test_the_blog_template_with_its_seed_data(samples, tmp_path):
     project = samples / "strapi/blog-template"
     with journeys.real_strapi(project, tmp_path / "data", ["en"]) as api:

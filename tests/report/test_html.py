@@ -126,6 +126,7 @@ def test_a_report_too_large_for_a_browser_drops_values_and_says_so(view, monkeyp
         assert (choose(page, search="revised"), choose(page, search="title")) == (1, 10)
 
 
+@pytest.mark.slow
 def test_fifty_thousand_changes_keep_the_document_small(view):
     with view(many(50_000)) as page:
         assert shown(page) == 50_000

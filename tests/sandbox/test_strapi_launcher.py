@@ -166,6 +166,7 @@ class TestOneServer:
         assert api.list("article") == api.list("note", status="published") == api.files() == []
 
 
+@pytest.mark.slow
 @pytest.mark.strapi
 def test_stops_cleanly_on_sigterm_and_restarts_with_its_data_and_new_settings(tmp_path):
     with served(options_in(tmp_path)) as (process, url), StrapiApi(url) as api:

@@ -146,6 +146,7 @@ def test_apply_does_all_that_the_plan_said_and_nothing_the_second_time(world, tm
     assert world.cli("apply", tmp_path / "plan.json").expect(0).writes == []
 
 
+@pytest.mark.slow
 def test_an_apply_that_keeps_crashing_is_resumed(world, tmp_path):
     populate(world)
     world.cli("plan", "--save", tmp_path / "plan.json").expect(0)

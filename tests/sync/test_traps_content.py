@@ -38,6 +38,7 @@ def test_one_nested_field_of_a_block_is_edited_and_synced_twice(world):
     assert world.stack.get("article", uid)["sections"] == sections  # the blocks' own ids too
 
 
+@pytest.mark.slow
 def test_300_entries_share_one_timestamp(world):
     instant = "2026-01-01T00:00:00.000Z"
     world.configure(sync={"deletes": "delete"})
@@ -137,6 +138,7 @@ def test_two_files_of_one_name_in_different_folders_are_two_assets(world):
     assert [world.strapi.download(world.copy_of("article", each)["image"]) for each in entries] == [png(0), png(1)]
 
 
+@pytest.mark.slow
 def test_an_svg_that_the_target_refuses_is_one_failure_that_names_the_setting(tmp_path):
     with worlds.servers(tmp_path, stock_uploads=True) as servers:
         world = servers.fresh(tmp_path / "stock")

@@ -45,7 +45,7 @@ def test_undoing_a_migration_to_contentstack_leaves_what_was_there(world):
     assert in_contentstack(world) == before
 
 
-@pytest.mark.parametrize("change", [edit_for, delete_for])
+@pytest.mark.parametrize("change", [pytest.param(edit_for, marks=pytest.mark.slow), delete_for])
 @pytest.mark.parametrize("to", SIDES)
 def test_undo_restores_the_target_and_the_next_sync_carries_the_changes_again(world, to, change):
     uids = populate(world)
@@ -130,7 +130,7 @@ def test_an_edit_made_while_the_undo_runs_is_left(world):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("change", [pytest.param(edit_for, marks=pytest.mark.slow), delete_for])
+@pytest.mark.parametrize("change", [edit_for, delete_for])
 @pytest.mark.parametrize("to", SIDES)
 def test_an_undo_that_keeps_crashing_gets_there_and_no_sync_runs_meanwhile(world, to, change):
     uids = populate(world)
