@@ -17,10 +17,11 @@ from migrate.adapters.contentstack import REGIONS, Contentstack, Export
 from migrate.adapters.http import Network
 from migrate.adapters.strapi import Strapi
 from migrate.config import Config, Secrets, load_config
+from migrate.engine.failures import full_disk_error
 from migrate.engine.policy import Policy
 from migrate.engine.workspace import Workspace
-from migrate.errors import Locked, Unreachable, UsageError, first_error
-from migrate.journal.journal import Journal, is_storage_fault
+from migrate.errors import Locked, UsageError
+from migrate.journal.journal import Journal
 from migrate.journal.stage import Stage
 from migrate.tasks import gather
 from migrate.userfiles import suggest
@@ -141,13 +142,9 @@ class Project:
         try:
             yield
         except Exception as raised:
-            fault = ExceptionGroup("", [raised]).subgroup(is_storage_fault)
-            if fault is None:
-                raise
-            raise Unreachable(
-                f"The disk of {self.state} takes no more ({first_error(fault)}). Free some disk space, "
-                "then run again: all that was recorded is safe."
-            ) from None
+            if full := full_disk_error(raised, self.state):
+                raise full from None
+            raise
 
     @asynccontextmanager
     async def workspace(self, policy: Policy, *, writes: bool) -> AsyncIterator[Workspace]:

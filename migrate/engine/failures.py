@@ -11,14 +11,23 @@ from migrate.journal.journal import is_storage_fault
 log = structlog.get_logger()
 
 
+def full_disk_error(raised: Exception, state: Path) -> Unreachable | None:
+    """None if `raised` is another kind of failure. `state` is the journal's folder."""
+    fault = ExceptionGroup("", [raised]).subgroup(is_storage_fault)
+    if fault is None:
+        return None
+    return Unreachable(
+        f"The disk of {state} takes no more ({first_error(fault)}). Free some disk space, "
+        "then run again: all that was recorded is safe."
+    )
+
+
 def explain(raised: Exception, state: Path) -> MigrateError:
     """`state` is the journal's folder. The text of an unexpected error may hold content, so only the log gets it."""
-    group = ExceptionGroup("", [raised])
-    if fault := group.subgroup(is_storage_fault):
-        full = f"The disk of {state} takes no more ({first_error(fault)})."
-        log.error(full)  # the report may have nowhere to go
-        return Unreachable(f"{full} Free some disk space, then run again: all that was recorded is safe.")
-    expected, unexpected = group.split(MigrateError)
+    if full := full_disk_error(raised, state):
+        log.error(str(full))  # the report may have nowhere to go
+        return full
+    expected, unexpected = ExceptionGroup("", [raised]).split(MigrateError)
     if unexpected is None:
         assert expected
         return first_error(expected)
