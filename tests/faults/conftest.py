@@ -1,8 +1,6 @@
-from functools import cache
-
 import pytest
 
-from tests.faults.world import World, servers
+from tests.faults.world import World, servers, undisturbed_outcomes
 
 
 @pytest.fixture(scope="session")
@@ -20,12 +18,4 @@ def world(fault_servers, tmp_path):
 @pytest.fixture(scope="session")
 def undisturbed(fault_servers, tmp_path_factory):
     """Gives what a job leaves when nothing goes wrong. It uses the servers, so ask before setting a scene."""
-
-    @cache
-    def outcome(job, kind="page"):
-        world = World(tmp_path_factory.mktemp("undisturbed"), *fault_servers)
-        command = world.prepare(job, kind)
-        world.site.cli(*command).expect(0)
-        return world.content()
-
-    return outcome
+    return undisturbed_outcomes(fault_servers, tmp_path_factory)

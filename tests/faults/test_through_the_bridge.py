@@ -1,6 +1,5 @@
 """The crash sweep, lost answers and late creates, with the bridge as the way into Strapi."""
 
-from functools import cache
 from itertools import count
 
 import httpx
@@ -8,7 +7,7 @@ import pytest
 
 from tests.faults.crash import Crash, Death, faults_after_resuming, sweep
 from tests.faults.network import once_each
-from tests.faults.world import JOBS, KINDS, World, servers
+from tests.faults.world import JOBS, KINDS, World, servers, undisturbed_outcomes
 
 pytestmark = pytest.mark.strapi
 
@@ -26,14 +25,7 @@ def world(bridged, tmp_path):
 
 @pytest.fixture(scope="module")
 def undisturbed(bridged, tmp_path_factory):
-    @cache
-    def outcome(job, kind):
-        world = World(tmp_path_factory.mktemp("undisturbed"), *bridged)
-        command = world.prepare(job, kind)
-        assert "through the bridge" in world.site.cli(*command).expect(0).stdout
-        return world.content()
-
-    return outcome
+    return undisturbed_outcomes(bridged, tmp_path_factory, "through the bridge")
 
 
 @pytest.mark.parametrize("job", ["to-strapi", "sync"])

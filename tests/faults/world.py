@@ -7,6 +7,7 @@ published holds the word UNRELEASED.
 import hashlib
 import shutil
 from contextlib import contextmanager
+from functools import cache
 
 from migrate.sandbox import contentstack, strapi
 from tests.support.site import Site
@@ -182,3 +183,18 @@ def _line(place, entry, cover, target, marker):
 
 def leaked_drafts(content):
     return [line for line in content if line.split()[1] == "published" and "UNRELEASED" in line]
+
+
+def undisturbed_outcomes(running_servers, tmp_path_factory, *notices):
+    """A function that gives what a job leaves when nothing goes wrong. Each job must print the `notices`."""
+
+    @cache
+    def outcome(job, kind="page"):
+        world = World(tmp_path_factory.mktemp("undisturbed"), *running_servers)
+        command = world.prepare(job, kind)
+        result = world.site.cli(*command).expect(0)
+        for notice in notices:
+            assert notice in result.stdout
+        return world.content()
+
+    return outcome
